@@ -1,0 +1,30 @@
+# The paper's TinyFighter run: its network, its APPO settings and RLlib's own loss.
+# The paper used 80 runners and a GPU: add resources.env_runners=80 on a cluster.
+game:
+  name: tinyfighter
+population:
+  size: 11
+  sampler: afp
+  fp_steps: 2
+model:
+  name: paper
+appo:
+  lr: 3e-4
+  gamma: 0.99
+  vf_loss_coeff: 0.5
+  entropy_coeff: 0.01
+  grad_clip: 10
+  train_batch_size: 5120
+  rollout_fragment_length: 64
+  clip_param: 0.4  # RLlib's default; the paper gives none
+  reward_scale: 1
+  final_lr_fraction: 1
+  vtrace_lambda: 1
+  normalize_advantages: false
+  fold_forced_frames: false
+checkpoint:
+  every_seconds: 300
+log:
+  every_seconds: 10
+stop:
+  env_steps: 28_800_000_000  # 12,500 x 450 updates

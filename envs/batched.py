@@ -1,0 +1,76 @@
+"""The one interface behind which every game's rules live."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from neupl.basics.arrays import Arrays, BoolArray, Float32Array, IntArray, UInt8Array
+from neupl.basics.errors import UserError
+
+SEATS = 2
+VECTOR = "observation"
+PIXELS = "pixels"
+
+
+@dataclass(frozen=True)
+class GameSpec:
+    """What a network, a trainer and a report need to know about a game."""
+
+    actions: tuple[str, ...]
+    vector_size: int
+    pixel_shape: tuple[int, ...] = ()  # (frames, height, width, channels), oldest frame first
+    max_return: float = 1.0  # the size of a clear win: the scale for warnings and figures
+    reward_scale: float = 1.0  # what training multiplies rewards by, unless the config says
+    frames_per_second: float = 2.0
+    summary: tuple[str, ...] = ()  # names of the numbers that describe a player when a game ends
+    max_batch: int = 2048  # the most games worth holding at once
+    version: int = 1  # of the rules; runs under different versions are never compared
+
+
+class Step(NamedTuple):
+    rewards: Float32Array  # [games, seats]; each row sums to zero
+    terminated: BoolArray  # [games]; a true ending
+    truncated: BoolArray  # [games]; cut by a time limit that the players cannot see
+    shaped_rewards: Float32Array | None = None  # [games, seats]; what agent 1 trains on in their place
+
+
+class BatchedGame(ABC):
+    """Many two-seat games that move together. A seat that has nothing to decide has one legal action.
+
+    A subclass keeps `observations`, `masks` and `summaries` current, in place.
+    """
+
+    def __init__(self, spec: GameSpec, games: int) -> None:
+        self.spec = spec
+        self.games = games
+        self.observations: Arrays = {VECTOR: np.zeros((games, SEATS, spec.vector_size), np.float32)}
+        if spec.pixel_shape:
+            self.observations[PIXELS] = np.zeros((games, SEATS, *spec.pixel_shape), np.uint8)
+        self.masks: BoolArray = np.ones((games, SEATS, len(spec.actions)), np.bool_)
+        self.summaries: Float32Array = np.zeros((games, SEATS, len(spec.summary)), np.float32)
+
+    @abstractmethod
+    def restart(self, which: IntArray) -> None:
+        """Begin new episodes in the games with these indices."""
+
+    @abstractmethod
+    def advance(self, actions: IntArray) -> Step:
+        """Play one frame of every game, given `[games, seats]` actions. Ended games await `restart`."""
+
+    def reset(self) -> None:
+        self.restart(np.arange(self.games))
+
+    def step(self, actions: IntArray) -> Step:
+        """`advance`, then restart the games that ended."""
+        step = self.advance(actions)
+        self.restart(np.flatnonzero(step.terminated | step.truncated))
+        return step
+
+    def render(self, game: int) -> UInt8Array:
+        """An RGB picture, `[height, width, 3]`."""
+        raise UserError("This game has no picture to show.")
+
+    def close(self) -> None:  # noqa: B027 (most games hold nothing)
+        """Free what the game holds outside Python."""

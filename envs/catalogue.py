@@ -1,0 +1,43 @@
+"""Games by name. A family's module is imported only when one of its games is asked for."""
+
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from neupl.basics.errors import UserError, did_you_mean
+from neupl.envs.batched import BatchedGame
+
+
+class Family(NamedTuple):
+    """`module` has `rules(argument, options) -> dict` and `build(argument, rules, games, seed)`."""
+
+    module: str
+    argument: str = ""  # what follows the colon in the game's name
+
+
+FAMILIES = {
+    "tinyfighter": Family("tinyfighter"),
+}
+
+
+def full_rules(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options, checked and with every default filled in: all that is needed to build the game again."""
+    module, argument = _find(name)
+    return module.rules(argument, options)
+
+
+def make_batched(
+    name: str, games: int, seed: int = 0, options: Mapping[str, Any] | None = None
+) -> BatchedGame:
+    """A batch of games. Call `reset` before the first frame."""
+    module, argument = _find(name)
+    return module.build(argument, module.rules(argument, options or {}), games, seed)
+
+
+def _find(name: str) -> tuple[Any, str]:
+    prefix, _, argument = name.partition(":")
+    family = FAMILIES.get(prefix.lower())
+    if family is None or bool(argument) != bool(family.argument):
+        forms = [f"{key}:{entry.argument}".rstrip(":") for key, entry in FAMILIES.items()]
+        raise UserError(f"Unknown game {name!r}. {did_you_mean(name, forms)}")
+    return import_module(f"neupl.envs.{family.module}"), argument

@@ -1,0 +1,60 @@
+"""What every population network is: one module that plays any of its agents."""
+
+from abc import ABC, abstractmethod
+from itertools import pairwise
+
+import torch
+from torch import Tensor, nn
+
+from neupl.envs.batched import GameSpec
+
+Observations = dict[str, Tensor]
+ILLEGAL = -1e9  # finite, so that probability × log-probability is 0 and not NaN
+
+
+class PopulationNetwork(nn.Module, ABC):
+    """An actor-critic for agents 1..n. The actor is never given the opponent, so it cannot depend on it.
+
+    `agents` count from 1. `opponents` count from 0, the random player.
+    """
+
+    graph: Tensor  # [agents, opponents]; a buffer, so it travels with the weights
+
+    def __init__(self, game: GameSpec, agents: int, opponents: int) -> None:
+        super().__init__()
+        self.game = game
+        self.register_buffer("graph", torch.zeros(agents, opponents))
+
+    @abstractmethod
+    def encode(self, observations: Observations) -> Tensor:
+        """Features that the actor and the critic share, `[rows, features]`."""
+
+    @abstractmethod
+    def actor(self, features: Tensor, agents: Tensor) -> Tensor:
+        """Logits before masking, `[rows, actions]`."""
+
+    @abstractmethod
+    def critic(self, features: Tensor, agents: Tensor, opponents: Tensor) -> Tensor:
+        """Values, `[rows]`."""
+
+    def forward(self, observations: Observations, agents: Tensor) -> Tensor:
+        return self.actor(self.encode(observations), agents)
+
+    def rows(self, agents: Tensor) -> Tensor:
+        """Each agent's row of the interaction graph."""
+        return self.graph.index_select(0, agents - 1)
+
+    def one_hot(self, opponents: Tensor) -> Tensor:
+        zeros = self.graph.new_zeros(len(opponents), self.graph.shape[1] + 1)
+        return zeros.scatter_(1, opponents[:, None], 1.0)
+
+
+def masked(logits: Tensor, masks: Tensor) -> Tensor:
+    return torch.where(masks, logits, ILLEGAL)
+
+
+def mlp(*widths: int, linear_output: bool = True) -> nn.Sequential:
+    layers: list[nn.Module] = []
+    for inputs, outputs in pairwise(widths):
+        layers += [nn.Linear(inputs, outputs), nn.ReLU(inplace=True)]
+    return nn.Sequential(*(layers[:-1] if linear_output else layers))

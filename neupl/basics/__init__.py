@@ -1,0 +1,1 @@
+"""What every room needs: errors, array names, text files and settings."""

@@ -1,0 +1,21 @@
+"""The failures that end a command with a message in place of a traceback."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class UserError(ValueError):
+    """A mistake in the user's input. The message names the cause and the cure. Exit status 2."""
+
+
+class RunError(RuntimeError):
+    """Good input that failed on the way, such as a loss that is not finite. Exit status 1."""
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, or all of them when none is near."""
+    known = list(choices)
+    nearest = difflib.get_close_matches(word.lower(), known, n=1)
+    if nearest:
+        return f"Did you mean {nearest[0]}?"
+    return f"Choose from: {', '.join(known)}." if known else "It takes none."

@@ -1,0 +1,75 @@
+"""Reading text as people save it, and writing files whole."""
+
+import codecs
+import os
+from pathlib import Path
+
+from neupl.basics.errors import UserError
+
+# UTF-32 first: its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """The file's content, refused without reading on once it passes `limit` bytes."""
+    try:
+        with path.open("rb") as file:
+            data = b"" if path.stat().st_size > limit else file.read(limit + 1)
+        if max(len(data), path.stat().st_size) > limit:
+            raise UserError(f"{path} is larger than the limit of {limit / 2**20:g} MB.")
+    except OSError as error:
+        raise UserError(f"Cannot read {path}: {error.strerror}.") from None
+    return data
+
+
+def read_text(path: Path, limit: int) -> str:
+    """UTF-8, UTF-16 or UTF-32 text, with any byte-order mark removed and line ends made `\\n`."""
+    data = read_bytes(path, limit)
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise UserError(
+            f"{path}, line {line}: this is not UTF-8 or UTF-16. Save the file as UTF-8."
+        ) from None
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    head = data[:200]
+    if b"\0" in head:  # UTF-16 with no mark: Latin letters have a zero in every second byte
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return "utf-8"
+
+
+def write_durably(path: Path, data: bytes) -> None:
+    with path.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def replace_text(path: Path, text: str) -> None:
+    """Write so that a reader, or a crash, finds the old file or the new one and never a part."""
+    partial = path.with_name(f".{path.name}.partial")
+    write_durably(partial, text.encode("utf-8", "backslashreplace"))
+    partial.replace(path)
+
+
+def make_folder(path: Path) -> Path:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise UserError(f"Cannot make the folder {path}: {error.strerror}. Choose another.") from None
+    if not os.access(path, os.W_OK):
+        raise UserError(f"Cannot write to the folder {path}. Choose another.")
+    return path

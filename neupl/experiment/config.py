@@ -1,0 +1,90 @@
+"""Every setting of a run. docs/configuration.md explains each key."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from neupl.basics.settings import Settings
+
+AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+NoneIfAuto = BeforeValidator(lambda value: None if str(value).lower() == "auto" else value)
+
+
+class Game(Settings):
+    name: str = "tinyfighter"
+    options: dict[str, Any] = {}
+
+
+class Population(Settings):
+    size: int = Field(6, ge=1, le=1024)
+    sampler: Annotated[Literal["fp", "afp"], AnyCase] = "afp"
+    fp_steps: int = Field(2, ge=0)
+    schedule: Annotated[Literal["concurrent"], AnyCase] = "concurrent"
+
+
+class Model(Settings):
+    name: str = "light"
+    options: dict[str, Any] = {}
+
+
+class Appo(Settings):
+    lr: float = Field(2e-3, gt=0)
+    gamma: float = Field(0.99, ge=0, le=1)
+    vf_loss_coeff: float = Field(0.5, ge=0)
+    entropy_coeff: float = Field(0.01, ge=0)
+    clip_param: float = Field(0.2, gt=0)
+    grad_clip: float = Field(1.0, gt=0)
+    train_batch_size: int = Field(4096, ge=2, le=2**20)
+    rollout_fragment_length: int = Field(16, ge=2, le=4096)
+    num_epochs: int = Field(1, ge=1, le=100)
+    target_network_update_freq: int = Field(1, ge=1)
+    reward_scale: Annotated[float | None, NoneIfAuto] = Field(None, gt=0)
+    final_lr_fraction: float = Field(0.1, ge=0, le=1)
+    final_entropy_fraction: float = Field(1.0, ge=0, le=1)
+    # Changes to RLlib's loss. They are off at 1, false and false.
+    vtrace_lambda: float = Field(0.9, ge=0, le=1)
+    normalize_advantages: bool = True
+    fold_forced_frames: bool = True
+
+
+class Resources(Settings):
+    env_runners: Annotated[int | None, NoneIfAuto] = Field(None, ge=0, le=10_000)
+    games_per_runner: Annotated[int | None, NoneIfAuto] = Field(None, ge=1, le=65_536)
+    learners: int = Field(0, ge=0, le=1024)
+    gpus_per_learner: Annotated[float | None, NoneIfAuto] = Field(None, ge=0, le=1)
+    mixed_precision: bool = False
+    queue_batches: int = Field(2, ge=1, le=1000)
+    wait_seconds: float = Field(0, ge=0)
+
+
+class Checkpointing(Settings):
+    every_seconds: float = Field(30, gt=0)
+    keep: int = Field(3, ge=2)
+
+
+class Logging(Settings):
+    every_seconds: float = Field(2, gt=0)
+
+
+class Stop(Settings):
+    env_steps: int | None = Field(None, ge=1)
+    minutes: float | None = Field(None, gt=0)
+
+
+class Config(Settings):
+    format_version: Literal[1] = 1
+    seed: int = Field(1, ge=0, lt=2**31)
+    game: Game = Game()
+    population: Population = Population()
+    model: Model = Model()
+    appo: Appo = Appo()
+    resources: Resources = Resources()
+    checkpoint: Checkpointing = Checkpointing()
+    log: Logging = Logging()
+    stop: Stop = Stop()
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if self.appo.rollout_fragment_length > self.appo.train_batch_size:
+            raise ValueError("appo.rollout_fragment_length cannot be above appo.train_batch_size.")
+        return self

@@ -1,0 +1,120 @@
+"""From a bundled name or a YAML file, and KEY=VALUE overrides, to a checked config."""
+
+from collections.abc import Iterable, Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from neupl.basics.errors import UserError, did_you_mean
+from neupl.basics.files import read_text
+from neupl.experiment.config import Config
+from neupl.experiment.yaml_text import parse_yaml
+
+MAX_CONFIG_BYTES = 2 * 2**20
+FIXED_ON_RESUME = ("game", "model", "population")
+SHAPE_KEYS = ("game.name", "model.", "population.size")
+
+Overrides = Iterable[str] | Mapping[str, Any]
+
+
+def bundled_configs() -> dict[str, Path]:
+    folder = Path(str(resources.files("neupl.configs")))
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def load_config(source: str | Path | Config, overrides: Overrides = ()) -> Config:
+    """A config whose keys and ranges are checked. `resolved` also checks the game and the network."""
+    values = source.model_dump() if isinstance(source, Config) else _read(source)
+    changes = _parse_overrides(overrides)
+    for section in ("game", "model"):  # options belong to the game or network that they were written for
+        old = values.get(section)
+        if isinstance(old, dict) and changes.get(f"{section}.name", old.get("name")) != old.get("name"):
+            old.pop("options", None)
+    for key, value in changes.items():
+        _set(values, key, value)
+    return Config.checked(values)
+
+
+def resolved(config: Config) -> Config:
+    """The config with the game's and the network's options checked and filled in."""
+    from neupl.envs.catalogue import full_rules
+
+    rules = full_rules(config.game.name, config.game.options)
+    from neupl.models.catalogue import full_options  # loads torch, so last
+
+    values = config.model_dump()
+    values["game"]["options"] = rules
+    values["model"]["options"] = full_options(config.model.name, config.model.options)
+    return Config.checked(values)
+
+
+def config_for_resume(stored: Config, config: Config) -> Config:
+    """`config`, if it differs from the one that was trained only where a resume may."""
+    for key, (old, new) in differences(stored, config, FIXED_ON_RESUME).items():
+        what = "the network's shape" if key.startswith(SHAPE_KEYS) else "what the agents were trained for"
+        raise UserError(
+            f"Cannot resume with {key}={new}: the run has {old}, and that would change {what}. "
+            "Start a new run for it."
+        )
+    return config
+
+
+def differences(first: Config, second: Config, sections: Iterable[str]) -> dict[str, tuple[Any, Any]]:
+    """The dotted keys in these sections whose values differ, with both values."""
+    one, other = (_flatten(config.model_dump(include=set(sections))) for config in (first, second))
+    return {key: (one.get(key), other.get(key)) for key in one | other if one.get(key) != other.get(key)}
+
+
+def _read(source: str | Path) -> dict[str, Any]:
+    bundled, path = bundled_configs(), Path(source).expanduser()
+    if isinstance(source, str) and source in bundled and not path.is_file():
+        path = bundled[source]
+    if not path.exists():
+        raise UserError(
+            f"{source} is neither a file nor a bundled config. {did_you_mean(str(source), bundled)}"
+        )
+    content = parse_yaml(read_text(path, MAX_CONFIG_BYTES), str(path))
+    if not isinstance(content, dict):
+        raise UserError(f"{path} holds no settings. A config has lines such as `seed: 1`.")
+    if content.get("format_version", 1) != 1:
+        raise UserError(f"{path} has format version {content['format_version']}. Upgrade neupl to read it.")
+    values: dict[str, Any] = {}
+    for key, value in content.items():
+        if value is not None:  # a section with nothing under it
+            _set(values, str(key), value)
+    return values
+
+
+def _parse_overrides(overrides: Overrides) -> dict[str, Any]:
+    if isinstance(overrides, Mapping):
+        return _flatten(overrides)
+    changes = {}
+    for item in [overrides] if isinstance(overrides, str) else overrides:
+        key, equals, text = (part.strip() for part in item.partition("="))
+        if not (key and equals and text):
+            raise UserError(f"{item!r} is not KEY=VALUE. An override looks like appo.lr=3e-4.")
+        changes[key] = text if key in ("game.name", "model.name") else parse_yaml(text, f"The value of {key}")
+    return changes
+
+
+def _set(values: dict[str, Any], key: str, value: Any) -> None:
+    *sections, leaf = key.split(".")
+    for section in sections:
+        if values.get(section) is None:
+            values[section] = {}
+        values = values[section]
+        if not isinstance(values, dict):
+            raise UserError(f"Unknown key {key}: {section} is a value, not a section.")
+    if isinstance(value, dict) and isinstance(values.get(leaf), dict):
+        values[leaf] |= value
+    else:
+        values[leaf] = value
+
+
+def _flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in values.items():
+        flat |= (
+            _flatten(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
+        )
+    return flat

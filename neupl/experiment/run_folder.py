@@ -1,0 +1,70 @@
+"""A run's folder: where each part lives, and who may write there."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from neupl.basics.errors import UserError
+from neupl.basics.files import make_folder, replace_text
+from neupl.experiment.config import Config
+from neupl.experiment.loading import load_config
+from neupl.experiment.yaml_text import dump_yaml
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+
+    @property
+    def config(self) -> Path:
+        return self.path / "config.yaml"
+
+    @property
+    def metrics(self) -> Path:
+        return self.path / "metrics.jsonl"
+
+    @property
+    def tensorboard(self) -> Path:
+        return self.path / "tensorboard"
+
+    @property
+    def checkpoints(self) -> Path:
+        return self.path / "checkpoints"
+
+    def holds_a_run(self) -> bool:
+        return any(part.exists() for part in (self.config, self.metrics, self.checkpoints))
+
+    def require_free(self) -> None:
+        if self.holds_a_run():
+            raise UserError(
+                f"{self.path} already holds a run, which is never overwritten. "
+                "Choose another --out, or go on with it by --resume."
+            )
+
+    def require_run(self) -> None:
+        if not self.holds_a_run():
+            reason = "holds no run" if self.path.exists() else "does not exist"
+            raise UserError(f"{self.path} {reason}. Give the folder that `neupl train --out` wrote.")
+
+    def read_config(self) -> Config:
+        self.require_run()
+        return load_config(self.config)
+
+    def write_config(self, config: Config) -> None:
+        replace_text(self.config, dump_yaml(config.model_dump()))
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """One trainer at a time. The system drops the lock when its holder dies."""
+        lock = FileLock(make_folder(self.path) / ".lock")
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            raise UserError(f"Another trainer is running in {self.path}. Stop it, or wait for it.") from None
+        try:
+            yield
+        finally:
+            lock.release()

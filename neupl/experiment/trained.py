@@ -1,0 +1,82 @@
+"""Opening what a run has trained, without Ray."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from neupl.basics.arrays import FloatArray
+from neupl.basics.errors import UserError
+from neupl.envs import BatchedGame, make_batched
+from neupl.experiment.checkpoints import STATE, Checkpoint, load_checkpoint, load_newest
+from neupl.experiment.config import Config
+from neupl.experiment.run_folder import RunFolder
+from neupl.models import PopulationNetwork, make_network
+from neupl.population.acting import Policy, network_policy
+
+
+@dataclass(frozen=True)
+class TrainedRun:
+    name: str
+    folder: RunFolder
+    checkpoint: Checkpoint
+    policy: Policy
+    notices: tuple[str, ...] = ()  # about damaged checkpoints that were passed over
+
+    @property
+    def config(self) -> Config:
+        return self.checkpoint.state.config
+
+    @property
+    def size(self) -> int:
+        return self.config.population.size
+
+    @property
+    def graph(self) -> FloatArray:
+        """`[size, size]`"""
+        return np.array(self.checkpoint.state.graph)[:-1]
+
+    @property
+    def mixtures(self) -> FloatArray:
+        """`[size, size]`: mixture t is what agent t + 1 trains against."""
+        return np.array(self.checkpoint.state.graph)[1:]
+
+    def make_game(self, games: int, seed: int) -> BatchedGame:
+        return make_batched(self.config.game.name, games, seed, self.config.game.options)
+
+
+def open_run(path: str | Path) -> TrainedRun:
+    """A run folder's newest whole checkpoint, or the one checkpoint whose folder is given."""
+    path = Path(path).expanduser()
+    notices: list[str] = []
+    if (path / STATE).exists():
+        folder, checkpoint = (
+            RunFolder(path.resolve().parent.parent),
+            load_checkpoint(path, with_trainer=False),
+        )
+    else:
+        folder = RunFolder(path)
+        folder.require_run()
+        newest = load_newest(folder.checkpoints, notices.append, with_trainer=False)
+        if newest is None:
+            raise UserError(f"{folder.checkpoints} holds no checkpoint yet. Wait until training has begun.")
+        checkpoint = newest
+    try:
+        policy = network_policy(network_of(checkpoint))
+    except RuntimeError as error:
+        raise UserError(
+            f"The weights in {path} do not fit its network: {str(error).splitlines()[-1].strip()}"
+        ) from None
+    return TrainedRun(path.resolve().name, folder, checkpoint, policy, tuple(notices))
+
+
+def network_of(checkpoint: Checkpoint) -> PopulationNetwork:
+    """On the CPU, wherever it was trained."""
+    state, (agents, opponents) = checkpoint.state, checkpoint.weights["graph"].shape
+    with torch.random.fork_rng(devices=[]):  # opening a run must not move the caller's random stream
+        network = make_network(
+            state.config.model.name, state.game, agents, opponents, state.config.model.options
+        )
+    network.load_state_dict({name: torch.tensor(array) for name, array in checkpoint.weights.items()})
+    return network.eval()

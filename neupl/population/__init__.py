@@ -1,0 +1,1 @@
+"""Who plays whom: interaction graphs, matchmaking and the NeuPL wrapper environment."""

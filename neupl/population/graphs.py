@@ -1,0 +1,50 @@
+"""Interaction graphs. Row t is agent t's distribution over opponents; a zero row means the random player."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from neupl.basics.arrays import FloatArray
+from neupl.basics.errors import UserError, did_you_mean
+
+
+def fp_opponents(agent: int, fp_steps: int) -> list[int]:
+    return list(range(1, agent))
+
+
+def afp_opponents(agent: int, fp_steps: int) -> list[int]:
+    """The kept agents below this one, and its predecessor. Kept are 1..k+1 and every second one after."""
+    return [
+        other
+        for other in range(1, agent)
+        if other <= fp_steps + 1 or (other - fp_steps) % 2 == 1 or other == agent - 1
+    ]
+
+
+SAMPLERS: dict[str, Callable[[int, int], list[int]]] = {"fp": fp_opponents, "afp": afp_opponents}
+
+
+def interaction_graph(sampler: str, size: int, fp_steps: int = 2) -> FloatArray:
+    """The `[size, size]` graph of FP, or of AFP after `fp_steps` steps of FP."""
+    opponents_of = SAMPLERS.get(sampler.lower())
+    if opponents_of is None:
+        raise UserError(
+            f"There is no fixed graph for the sampler {sampler!r}. {did_you_mean(sampler, SAMPLERS)}"
+        )
+    if size < 1 or fp_steps < 0:
+        raise UserError(f"A graph needs size >= 1 and fp_steps >= 0, not {size} and {fp_steps}.")
+    graph = np.zeros((size, size))
+    for agent in range(2, size + 1):
+        opponents = np.array(opponents_of(agent, fp_steps))
+        graph[agent - 1, opponents - 1] = 1 / len(opponents)
+    return graph
+
+
+def graph_with_last_mixture(sampler: str, size: int, fp_steps: int) -> FloatArray:
+    """`[size + 1, size]`: the graph, and below it the row that one more agent would have."""
+    return interaction_graph(sampler, size + 1, fp_steps)[:, :size]
+
+
+def with_random_player(graph: FloatArray) -> FloatArray:
+    """The rows as distributions over opponents 0..n, where 0 is the random player."""
+    return np.column_stack([graph.sum(axis=1) == 0, graph])

@@ -1,0 +1,16 @@
+"""Training with RLlib: the only room that imports Ray."""
+
+import os
+
+# Ray reads these as it is imported, and the processes that it starts here inherit them.
+ENVIRONMENT = {
+    "RAY_USAGE_STATS_ENABLED": "0",  # they make Ray call outside hosts
+    "RLLIB_TEST_NO_TF_IMPORT": "1",  # where installed, TensorFlow and JAX cost every process 1 GB
+    "RLLIB_TEST_NO_JAX_IMPORT": "1",
+    "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
+}
+os.environ.update(ENVIRONMENT)
+
+VERBOSE = os.environ.get("NEUPL_VERBOSE", "0") != "0"  # shows all that Ray says
+if not VERBOSE:
+    os.environ.setdefault("RAY_BACKEND_LOG_LEVEL", "fatal")

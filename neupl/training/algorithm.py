@@ -1,0 +1,205 @@
+"""RLlib's APPO, with a training step that moves arrays and sleeps when there is nothing to do."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import ray
+from gymnasium import spaces
+from ray.rllib.algorithms.appo import APPO, APPOConfig
+from ray.rllib.core.learner.training_data import TrainingData
+from ray.rllib.core.rl_module.rl_module import RLModuleSpec
+
+from neupl.basics.arrays import Arrays
+from neupl.basics.errors import RunError, UserError
+from neupl.training import rllib_private
+from neupl.training.job import Broadcast, GameFailure, Job, Sample
+from neupl.training.learner import Lesson, PopulationLearner, Update
+from neupl.training.module import PopulationModule
+from neupl.training.placement import Placement
+from neupl.training.runner import PopulationRunner
+from neupl.training.tally import Tally
+
+NAP_SECONDS = 0.1
+
+
+class LearnerLost(Exception):
+    """A remote learner died, or its node did."""
+
+
+def rllib_config(job: Job, placement: Placement) -> APPOConfig:
+    appo = job.config.appo
+    return (
+        APPOConfig(PopulationAPPO)
+        .environment(
+            observation_space=spaces.Box(-np.inf, np.inf, (job.game.vector_size,)),
+            action_space=spaces.Discrete(len(job.game.actions)),
+        )
+        .env_runners(
+            env_runner_cls=PopulationRunner,
+            num_env_runners=placement.env_runners,
+            rollout_fragment_length=appo.rollout_fragment_length,
+            max_requests_in_flight_per_env_runner=1,
+            # Weights go with each request, so RLlib's two other ways of sending them are off.
+            use_env_runner_state_server=False,
+            merge_env_runner_states=False,
+            broadcast_env_runner_states=False,
+        )
+        .learners(
+            learner_class=PopulationLearner,
+            learner_config_dict={"job": job, "threads": placement.learner_threads},
+            num_learners=placement.learners,
+            num_gpus_per_learner=placement.gpus_per_learner,
+        )
+        .rl_module(rl_module_spec=RLModuleSpec(PopulationModule, model_config={"job": job}))
+        .training(
+            lr=appo.lr,
+            gamma=appo.gamma,
+            vf_loss_coeff=appo.vf_loss_coeff,
+            entropy_coeff=appo.entropy_coeff,
+            clip_param=appo.clip_param,
+            grad_clip=appo.grad_clip,
+            train_batch_size_per_learner=appo.train_batch_size,
+            target_network_update_freq=appo.target_network_update_freq,
+            # RLlib multiplies the target network's period by both of these.
+            circular_buffer_num_batches=1,
+            circular_buffer_iterations_per_batch=1,
+            use_circular_buffer=False,
+            num_gpu_loader_threads=0,
+        )
+        .framework("torch", torch_ddp_kwargs={"find_unused_parameters": True})
+        .fault_tolerance(
+            restart_failed_env_runners=True,
+            env_runner_health_probe_timeout_s=0.05,
+            env_runner_restore_timeout_s=5,
+        )
+        .reporting(min_time_s_per_iteration=0)
+        .debugging(seed=job.config.seed, log_level="CRITICAL", log_sys_usage=False)
+    )
+
+
+class PopulationAPPO(rllib_private.WithoutResultsFolder, APPO):
+    def setup(self, config: APPOConfig) -> None:
+        super().setup(config)
+        self.job: Job = self.config.learner_config_dict["job"]
+        self.queue: deque[Sample] = deque()
+        self.weights: Arrays = {}
+        self.stream = 0
+        run = self.job.config
+        self._samples_per_batch = math.ceil(run.appo.train_batch_size / self.job.rows_per_sample)
+        self._samples_per_batch *= max(1, self.config.num_learners)
+        self._capacity = run.resources.queue_batches * self._samples_per_batch
+
+    def learn(self, lesson: Callable[[], Lesson], tally: Tally, enough: Callable[[], bool]) -> None:
+        """One RLlib iteration: it brings back lost runners, then updates until `enough`."""
+        self._lesson, self._tally, self._enough = lesson, tally, enough
+        self.step()
+
+    def training_step(self) -> None:
+        while not self._enough():
+            self._collect(wait=len(self.queue) < self._samples_per_batch)
+            batch = []
+            if len(self.queue) >= self._samples_per_batch:
+                batch = [self.queue.popleft() for _ in range(self._samples_per_batch)]
+            while len(self.queue) > self._capacity:
+                self._tally.drop(self.queue.popleft())
+            if len(self.queue) < self._capacity:
+                self._request()  # before the update, so that runners play while the learner works
+            if batch:
+                self._update(batch)
+
+    def on_learners(self, call: Callable[[PopulationLearner], Any]) -> list[Any]:
+        replies = [reply.get() for reply in self.learner_group.foreach_learner(call)]
+        for reply in replies:
+            if isinstance(reply, Exception):
+                raise _learner_failure(reply)
+        if len(replies) < max(1, self.config.num_learners):
+            raise LearnerLost
+        return replies
+
+    def fetch_weights(self) -> None:
+        self.weights = self.on_learners(lambda learner: learner.weights())[0]
+
+    def replace_learners(self) -> None:
+        """A new data-parallel group with untrained weights, for the caller to restore."""
+        rllib_private.kill_learners(self.learner_group)
+        specs = self.config.get_multi_rl_module_spec(spaces=self.spaces, inference_only=False)
+        self.learner_group = self.config.build_learner_group(rl_module_spec=specs)
+
+    def cleanup(self) -> None:
+        """RLlib would first wait for an answer from every runner, the unreachable ones too."""
+        rllib_private.kill_learners(self.learner_group)
+        rllib_private.kill_runners(self.env_runner_group)
+        self.env_runner.stop()
+
+    def _broadcast(self) -> Broadcast:
+        return Broadcast(self._tally.counters.updates, self.weights, self._lesson().training, self.stream)
+
+    def _request(self) -> None:
+        group = self.env_runner_group
+        idle = group.num_healthy_remote_workers() - group.num_in_flight_async_reqs("sample")
+        if idle > 0:
+            broadcast = ray.put(self._broadcast()) if idle > 1 else self._broadcast()
+            arguments = {"broadcast": broadcast, "by_reference": self.config.num_learners > 0}
+            group.foreach_env_runner_async("sample", tag="sample", kwargs=arguments)
+
+    def _collect(self, wait: bool) -> None:
+        group = self.env_runner_group
+        if not self.config.num_env_runners:
+            replies = [
+                self.env_runner.sample(broadcast=self._broadcast(), by_reference=self.config.num_learners > 0)
+            ]
+        else:
+            if wait and not group.num_healthy_remote_workers():
+                time.sleep(NAP_SECONDS)
+            elif wait:
+                rllib_private.wait_for_a_reply(group, NAP_SECONDS)
+            replies = [reply for _, reply in group.fetch_ready_async_reqs(tags="sample")]
+        for reply in replies:
+            if isinstance(reply, GameFailure):
+                raise (
+                    UserError(reply.text) if reply.is_mistake else RunError(f"The game failed.\n{reply.text}")
+                )
+            self._tally.add_sample(reply)
+            self.queue.append(reply)
+
+    def _update(self, batch: list[Sample]) -> None:
+        lesson = self._lesson()
+        columns, group = [sample.columns for sample in batch], self.learner_group
+        if group.is_local:
+            updates = group.update(
+                training_data=TrainingData(episodes=columns), lesson=lesson, return_state=True
+            )
+        else:
+            updates = self._update_remotely(TrainingData(episodes_refs=columns), lesson)
+        if not all(math.isfinite(value) for update in updates for value in update.losses.values()):
+            raise RunError(
+                f"The loss was not finite at update {lesson.updates + 1}, so the run stopped. The last good "
+                "checkpoint is kept: resume with a lower appo.lr or appo.reward_scale."
+            )
+        self.weights = next(update.weights for update in updates if update.weights)
+        self._tally.add_update(batch, updates[0].losses)
+
+    def _update_remotely(self, data: TrainingData, lesson: Lesson) -> list[Update]:
+        """Replies are taken one by one: a learner whose peer is gone would never give its own."""
+        group = self.learner_group
+        try:
+            updates = group.update(training_data=data, lesson=lesson, return_state=True, async_update=True)
+            while len(updates) < len(group):
+                if not rllib_private.wait_for_a_reply(group, 3600):
+                    raise LearnerLost
+                updates += rllib_private.learner_replies(group)
+        except ray.exceptions.RayError as error:
+            raise _learner_failure(error) from error
+        return updates
+
+
+def _learner_failure(error: Exception) -> Exception:
+    """An exception in the learner's code would only come again, unless it is about a vanished peer."""
+    peer_gone = any(word in str(error).lower() for word in ("gloo", "nccl", "connection"))
+    if isinstance(error, ray.exceptions.RayTaskError) and not peer_gone:
+        return RunError(f"The learner failed.\n{error}")
+    return LearnerLost()

@@ -1,0 +1,79 @@
+"""What runners and learners are told once, and what passes between them afterwards."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from neupl.basics.arrays import Arrays, BoolArray, FloatArray, IntArray
+from neupl.envs.batched import GameSpec
+from neupl.experiment.checkpoints import Checkpoint
+from neupl.experiment.config import Config
+from neupl.models import PopulationNetwork, make_network
+
+# A batch's columns, under RLlib's names where it has one. The observations' own keys stand beside them.
+MASKS, AGENTS, OPPONENTS, DISCOUNTS = "action_mask", "agents", "opponents", "discounts"
+ACTIONS, LOG_PROBS, REWARDS, LOSS_MASK = "actions", "action_logp", "rewards", "loss_mask"
+MIN_SAMPLE_ROWS = 256  # fewer are not worth a message
+
+
+@dataclass(frozen=True)
+class Job:
+    config: Config
+    game: GameSpec
+    frozen: Checkpoint | None = None  # opponents that are not the agents in training
+
+    @property
+    def opponents(self) -> int:
+        return (self.frozen.state.config if self.frozen else self.config).population.size
+
+    @property
+    def games_per_runner(self) -> int:
+        """By default, as many as make one fragment from each a whole batch."""
+        appo = self.config.appo
+        fitting = min(appo.train_batch_size // appo.rollout_fragment_length, self.game.max_batch)
+        return self.config.resources.games_per_runner or fitting
+
+    @property
+    def rows_per_sample(self) -> int:
+        appo = self.config.appo
+        return min(
+            appo.train_batch_size, max(MIN_SAMPLE_ROWS, self.games_per_runner * appo.rollout_fragment_length)
+        )
+
+    def make_network(self) -> PopulationNetwork:
+        model = self.config.model
+        return make_network(model.name, self.game, self.config.population.size, self.opponents, model.options)
+
+
+class Broadcast(NamedTuple):
+    """Goes with every request for a sample, so no runner can ever play without current weights."""
+
+    updates: int
+    weights: Arrays  # the interaction graph among them
+    training: BoolArray  # [agents]
+    stream: int  # differs after each resume, and seeds a runner's games
+
+
+class Episodes(NamedTuple):
+    """One entry for each episode that ended. Returns are the game's own: unshaped and unscaled."""
+
+    learners: IntArray
+    opponents: IntArray
+    returns: FloatArray
+    lengths: IntArray
+
+
+class Sample(NamedTuple):
+    columns: Any  # the arrays, or Ray's reference to them when the learner is not in the driver
+    rows: int  # those that are trained on
+    frames: int
+    episodes: Episodes
+    surprise: FloatArray  # [2, agents]: the sum of -log p over decisions with a choice, and their number
+    updates: int = 0  # that the weights which played it had had
+    source: tuple[str, int] = ("", 0)  # the runner's node and its seed
+
+
+class GameFailure(NamedTuple):
+    """An exception in a runner, as a value: raised, it would make RLlib restart the runner without end."""
+
+    text: str
+    is_mistake: bool

@@ -1,0 +1,96 @@
+"""Writing a run's logs and checkpoints when they are due."""
+
+import platform
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+
+import numpy as np
+
+import neupl
+from neupl.basics.arrays import Arrays
+from neupl.basics.errors import RunError
+from neupl.experiment.checkpoints import Checkpoint, State, save_checkpoint
+from neupl.experiment.logs import RunLog
+from neupl.experiment.run_folder import RunFolder
+from neupl.training.job import Job
+from neupl.training.schedule import Concurrent
+from neupl.training.tally import Tally
+
+IMAGE_SECONDS = 20.0
+
+
+def library_versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("ray", "torch", "numpy", "numba")}
+    return {"neupl": neupl.__version__, "python": platform.python_version(), **libraries}
+
+
+class Keeper:
+    def __init__(
+        self, run: RunFolder, job: Job, start: State, tally: Tally, notify: Callable[[str], None]
+    ) -> None:
+        self._run, self._job, self._tally, self._notify = run, job, tally, notify
+        self._log = RunLog(run, start.logs, start.counters.env_steps)
+        self._logged_at = self._saved_at = start.counters.seconds
+        self._drawn_at = -np.inf
+        self._disk_refused = False
+        self._versions = library_versions()
+        self.saved = start.counters
+
+    @property
+    def line_due(self) -> bool:
+        return self._tally.counters.seconds - self._logged_at >= self._job.config.log.every_seconds
+
+    @property
+    def checkpoint_due(self) -> bool:
+        return self._tally.counters.seconds - self._saved_at >= self._job.config.checkpoint.every_seconds
+
+    def write_line(self, schedule: Concurrent, lr: float, last: bool) -> dict:
+        line = {**self._tally.line(), "lr": lr}
+        self._logged_at = line["seconds"]
+        with self._surviving_the_disk():
+            self._log.write(line)
+            if last or self._logged_at - self._drawn_at >= IMAGE_SECONDS:
+                self._drawn_at, steps = self._logged_at, line["env_steps"]
+                self._log.write_table(
+                    "payoffs", steps, self._tally.payoff_table(), self._job.game.max_return, 0
+                )
+                self._log.write_table("interaction_graph", steps, schedule.graph[:-1], 1.0, 1)
+        return line
+
+    def save(self, schedule: Concurrent, weights: Arrays, trainer: Arrays) -> None:
+        """Stops the run when the disk refuses: going on would put more than one interval at risk."""
+        counters, config = self._tally.counters.model_copy(), self._job.config
+        if not all(np.isfinite(array).all() for array in weights.values()):
+            raise RunError(
+                "The weights are not finite, so the run stopped. The last good checkpoint is kept."
+            )
+        state = State(
+            config=config,
+            game=self._job.game,
+            counters=counters,
+            graph=schedule.graph.tolist(),
+            schedule=schedule.state,
+            logs=self._log.lengths(),
+            versions=self._versions,
+        )
+        try:
+            save_checkpoint(
+                self._run.checkpoints, Checkpoint(state, weights, trainer), config.checkpoint.keep
+            )
+        except OSError as error:
+            raise RunError(
+                f"Cannot save a checkpoint in {self._run.checkpoints}: {error.strerror}. The one at "
+                f"{self.saved.env_steps:,} frames is whole; {counters.seconds - self.saved.seconds:.1f} s of "
+                "training are lost. Free some space, then go on with --resume."
+            ) from None
+        self.saved, self._saved_at = counters, counters.seconds
+
+    @contextmanager
+    def _surviving_the_disk(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            if not self._disk_refused:
+                self._notify(f"Cannot write the logs in {self._run.path}: {error.strerror}.")
+            self._disk_refused = True

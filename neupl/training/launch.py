@@ -1,0 +1,33 @@
+"""From a job and a folder to a finished, or cleanly stopped, run."""
+
+from typing import NamedTuple
+
+from neupl.basics.arrays import FloatArray
+from neupl.experiment.checkpoints import Checkpoint, Counters, State
+from neupl.experiment.run_folder import RunFolder
+from neupl.training.cluster import ray_session
+from neupl.training.job import Job
+from neupl.basics.listener import Listener
+from neupl.training.signals import StopRequest
+
+
+class Outcome(NamedTuple):
+    counters: Counters
+    signal: int | None  # what stopped the run before its limit
+
+
+def untrained(job: Job, graph: FloatArray) -> Checkpoint:
+    return Checkpoint(State(config=job.config, game=job.game, counters=Counters(), graph=graph.tolist()), {})
+
+
+def launch(run: RunFolder, job: Job, start: Checkpoint, address: str | None, listener: Listener) -> Outcome:
+    with StopRequest() as stop, ray_session(job.config, address, listener.notice) as placement:
+        stop.listen()
+        from neupl.training.trainer import Trainer  # loads RLlib, which takes seconds
+
+        listener.notice(
+            f"Training {job.config.population.size} agents on {job.config.game.name} with "
+            f"{placement.env_runners} runner(s) and {max(1, placement.learners)} "
+            f"{'GPU' if placement.gpus_per_learner else 'CPU'} learner(s)."
+        )
+        return Outcome(Trainer(run, job, placement, listener, stop).train(start), stop.signal)

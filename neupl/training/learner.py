@@ -1,0 +1,167 @@
+"""RLlib's APPO learner, fed with arrays."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import ray
+import torch
+from ray.rllib.core import DEFAULT_MODULE_ID
+from ray.rllib.core.columns import Columns
+from ray.rllib.core.learner.learner import Learner
+from ray.rllib.core.learner.training_data import TrainingData
+from ray.rllib.core.rl_module.apis import TARGET_NETWORK_ACTION_DIST_INPUTS
+from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
+from ray.rllib.utils.metrics import NUM_ENV_STEPS_TRAINED_LIFETIME
+from torch import Tensor
+
+from neupl.basics.arrays import Arrays, BoolArray, FloatArray
+from neupl.training.job import AGENTS, LOSS_MASK, Job
+from neupl.training.loss import appo_loss
+from neupl.training.module import PopulationModule
+from neupl.training.rllib_private import DirectAPPOLearner
+
+FETCH_SECONDS = 10.0
+
+
+class Lesson(NamedTuple):
+    """What the driver decides for an update."""
+
+    updates: int  # made so far
+    lr: float
+    entropy_coeff: float
+    training: BoolArray  # [agents]; the others' rows are left out
+
+
+class Update(NamedTuple):
+    losses: dict[str, float]  # empty when the batch was lost with its runner
+    weights: Arrays | None  # from the first learner only
+
+
+class PopulationLearner(DirectAPPOLearner):
+    def build(self) -> None:
+        self.job: Job = self.config.learner_config_dict["job"]
+        torch.set_num_threads(self.config.learner_config_dict["threads"])
+        appo = self.job.config.appo
+        # Copied after every update, the target network is the current one: skip its pass and the copy.
+        self.target_is_current = appo.target_network_update_freq == 1 and appo.num_epochs == 1
+        self.entropy_coeff = appo.entropy_coeff
+        self.losses: dict[str, Tensor] = {}
+        super().build()
+
+    @property
+    def population(self) -> PopulationModule:
+        return self.module[DEFAULT_MODULE_ID].unwrapped()
+
+    def configure_optimizers_for_module(self, module_id: str, config: Any = None) -> None:
+        self.trained_parameters = [p for p in self.population.network.parameters() if p.requires_grad]
+        self.optimizer = torch.optim.Adam(self.trained_parameters, config.lr, fused=True)
+        self.register_optimizer(module_id=module_id, optimizer=self.optimizer, params=self.trained_parameters)
+
+    def update(
+        self, training_data: TrainingData, *, lesson: Lesson, return_state: bool = False, **_: Any
+    ) -> Update:
+        """One batch, `num_epochs` times, through RLlib's own update."""
+        appo = self.job.config.appo
+        self.losses, self.entropy_coeff = {}, lesson.entropy_coeff
+        self.optimizer.param_groups[0]["lr"] = lesson.lr
+        batch = self._join(_fetch(training_data), lesson.training)
+        for epoch in range(1, appo.num_epochs + 1):
+            # RLlib times the target network by this count. It moves on once the batch is finished.
+            trained = (lesson.updates + epoch // appo.num_epochs) * appo.train_batch_size
+            Learner.update(
+                self, batch, timesteps={NUM_ENV_STEPS_TRAINED_LIFETIME: trained}, _no_metrics_reduce=True
+            )
+        losses = {name: value.item() for name, value in self.losses.items()}
+        return Update(losses, self.weights() if return_state else None)
+
+    def compute_loss_for_module(self, *, module_id: str, config: Any, batch: Any, fwd_out: Any) -> Tensor:
+        target_logits = None
+        if not self.target_is_current:
+            target_logits = self.population.forward_target(batch)[TARGET_NETWORK_ACTION_DIST_INPUTS]
+        logits, values = fwd_out[Columns.ACTION_DIST_INPUTS], fwd_out[Columns.VF_PREDS]
+        loss = appo_loss(batch, logits, target_logits, values, self.job.config.appo, self.entropy_coeff)
+        self.losses = {f"{name}_loss": value.detach() for name, value in loss._asdict().items()}
+        return loss.total
+
+    def postprocess_gradients(self, gradients_dict: dict) -> dict:
+        limit = self.job.config.appo.grad_clip
+        self.losses["grad_norm"] = torch.nn.utils.clip_grad_norm_(
+            self.trained_parameters, limit, foreach=True
+        )
+        return gradients_dict
+
+    def apply_gradients(self, gradients_dict: dict) -> None:
+        """RLlib would zero a gradient that is not finite and go on. We leave the weights; the driver stops."""
+        if self.losses["grad_norm"].isfinite():
+            self.optimizer.step()
+
+    def after_gradient_based_update(self, *, timesteps: dict) -> None:
+        if not self.target_is_current:
+            super().after_gradient_based_update(timesteps=timesteps)
+
+    def weights(self) -> Arrays:
+        return _to_arrays(self.population.network.state_dict())
+
+    def trainer_state(self) -> Arrays:
+        """The target network and the optimiser, on the CPU and under flat names."""
+        module = self.population
+        target = module.network if self.target_is_current else module.target
+        tensors = {f"target/{name}": value for name, value in target.state_dict().items()}
+        for name, parameter in module.network.named_parameters():
+            tensors |= {
+                f"adam/{name}/{key}": value for key, value in self.optimizer.state.get(parameter, {}).items()
+            }
+        return _to_arrays(tensors)
+
+    def restore(self, weights: Arrays, trainer: Arrays, updates: int) -> None:
+        module, appo = self.population, self.job.config.appo
+        module.network.load_state_dict(self._tensors(weights))
+        module.target.load_state_dict(self._tensors(trainer, "target/") or module.network.state_dict())
+        self.optimizer.state.clear()
+        for name, parameter in module.network.named_parameters():
+            if moments := self._tensors(trainer, f"adam/{name}/"):
+                self.optimizer.state[parameter] = moments
+        self.set_last_target_update(
+            (updates - updates % appo.target_network_update_freq) * appo.train_batch_size
+        )
+
+    def set_graph(self, graph: FloatArray) -> None:
+        for network in (self.population.network, self.population.target):
+            network.graph.copy_(torch.tensor(graph))
+
+    def _tensors(self, arrays: Arrays, prefix: str = "") -> dict[str, Tensor]:
+        return {
+            name.removeprefix(prefix): torch.tensor(array, device=self.device)
+            for name, array in arrays.items()
+            if name.startswith(prefix)
+        }
+
+    def _join(self, samples: list[Arrays], training: BoolArray) -> MultiAgentBatch:
+        if not samples:
+            return MultiAgentBatch({}, 0)  # RLlib makes all learners skip this update together
+        columns = {key: np.concatenate([sample[key] for sample in samples]) for key in samples[0]}
+        if not training.all():
+            columns[LOSS_MASK] &= training[columns[AGENTS] - 1]
+        batch = SampleBatch(
+            {key: torch.as_tensor(array, device=self.device) for key, array in columns.items()}
+        )
+        return MultiAgentBatch({DEFAULT_MODULE_ID: batch}, len(batch))
+
+
+def _fetch(data: TrainingData) -> list[Arrays]:
+    """The samples' columns, less those that were lost with a runner or a node."""
+    if data.episodes is not None:
+        return data.episodes
+    samples = []
+    for reference in ray.wait(data.episodes_refs, num_returns=len(data.episodes_refs), timeout=FETCH_SECONDS)[
+        0
+    ]:
+        try:
+            samples.append(ray.get(reference, timeout=FETCH_SECONDS))
+        except ray.exceptions.RayError:
+            continue
+    return samples
+
+
+def _to_arrays(tensors: dict[str, Tensor]) -> Arrays:
+    return {name: tensor.numpy(force=True).copy() for name, tensor in tensors.items()}

@@ -1,0 +1,86 @@
+"""APPO's loss around RLlib's V-trace, with a discount for each row and two options.
+
+With `vtrace_lambda` 1 and no normalising it is RLlib's loss; tests/test_loss.py holds it to that.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import torch
+from ray.rllib.algorithms.impala.torch.vtrace_torch_v2 import vtrace_torch
+from torch import Tensor
+
+from neupl.experiment.config import Appo
+from neupl.training.job import ACTIONS, DISCOUNTS, LOG_PROBS, LOSS_MASK, MASKS, REWARDS
+
+WORKER_CLIP = 2.0  # RLlib's bound on the behaviour policy over the target policy
+
+
+class Loss(NamedTuple):
+    total: Tensor
+    policy: Tensor
+    value: Tensor
+
+
+def appo_loss(
+    batch: Mapping[str, Tensor],
+    logits: Tensor,
+    target_logits: Tensor | None,
+    values: Tensor,
+    appo: Appo,
+    entropy_coeff: float,
+) -> Loss:
+    """`target_logits` is None when the target network equals the current one."""
+    trained = batch[LOSS_MASK].float()
+    weights = trained / trained.sum().clamp(min=1)
+    actions, behaviour = batch[ACTIONS][None], batch[LOG_PROBS]
+    log_probs = _log_softmax(logits)
+    current = log_probs.gather(0, actions)[0]
+    target = current.detach() if target_logits is None else _log_softmax(target_logits).gather(0, actions)[0]
+
+    with torch.no_grad():
+        value_targets, advantages = vtrace(target, behaviour, batch[REWARDS], batch[DISCOUNTS], values, appo)
+        if appo.normalize_advantages:
+            advantages = _normalized(advantages, trained * (batch[MASKS].sum(1) > 1))
+    # RLlib's clip(behaviour / target) × current / behaviour, in logarithms so that it cannot overflow.
+    ratio = torch.exp(current - torch.maximum(target, behaviour - torch.log(target.new_tensor(WORKER_CLIP))))
+    clipped = ratio.clamp(1 - appo.clip_param, 1 + appo.clip_param)
+    policy = -(torch.minimum(advantages * ratio, advantages * clipped) * weights).sum()
+    value = 0.5 * ((values - value_targets).square() * weights).sum()
+    entropy = -((log_probs.exp() * log_probs).sum(0) * weights).sum()
+    return Loss(policy + appo.vf_loss_coeff * value - entropy_coeff * entropy, policy, value)
+
+
+def vtrace(
+    target: Tensor, behaviour: Tensor, rewards: Tensor, discounts: Tensor, values: Tensor, appo: Appo
+) -> tuple[Tensor, Tensor]:
+    """Value targets and advantages by V-trace(λ), for a stream of rows.
+
+    RLlib's function has no λ. Moving the share 1 - λ of each next value into the reward leaves every
+    TD error as it was, while the trace is cut by λ.
+    """
+
+    def time_major(column: Tensor) -> Tensor:
+        return column.view(-1, appo.rollout_fragment_length).T.contiguous()
+
+    following = values.roll(-1)
+    value_targets, advantages = vtrace_torch(
+        target_action_log_probs=time_major(target),
+        behaviour_action_log_probs=time_major(behaviour),
+        discounts=time_major(discounts * appo.vtrace_lambda),
+        rewards=time_major(rewards + (1 - appo.vtrace_lambda) * discounts * following),
+        values=time_major(values),
+        bootstrap_values=time_major(following)[-1],
+    )
+    return value_targets.T.flatten(), advantages.T.flatten()
+
+
+def _log_softmax(logits: Tensor) -> Tensor:
+    """`[actions, rows]`: with few actions, torch is several times faster that way round."""
+    return logits.T.contiguous().log_softmax(0)
+
+
+def _normalized(advantages: Tensor, counted: Tensor) -> Tensor:
+    weights = counted / counted.sum().clamp(min=1)
+    centred = advantages - (advantages * weights).sum()
+    return centred / ((centred.square() * weights).sum().sqrt() + 1e-6)

@@ -1,0 +1,74 @@
+"""A population network as RLlib's RLModule."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+from ray.rllib.core.columns import Columns
+from ray.rllib.core.rl_module.apis import (
+    TARGET_NETWORK_ACTION_DIST_INPUTS,
+    TargetNetworkAPI,
+    ValueFunctionAPI,
+)
+from ray.rllib.core.rl_module.torch import TorchRLModule
+from torch import Tensor
+
+from neupl.envs.batched import PIXELS, VECTOR
+from neupl.models.base import PopulationNetwork, masked
+from neupl.training.job import AGENTS, MASKS, OPPONENTS, Job
+
+Batch = Mapping[str, Tensor]
+
+
+class PopulationModule(TorchRLModule, ValueFunctionAPI, TargetNetworkAPI):
+    def setup(self) -> None:
+        self.job: Job = self.model_config["job"]
+        self.network = self.job.make_network()
+        if not self.inference_only:
+            self.target = copy.deepcopy(self.network).requires_grad_(False)
+
+    def make_target_networks(self) -> None:
+        """Done in `setup`: RLlib calls this only after it has wrapped the module for data parallelism."""
+
+    def get_target_network_pairs(self) -> list[tuple[PopulationNetwork, PopulationNetwork]]:
+        return [(self.network, self.target)]
+
+    def _forward(self, batch: Batch, **kwargs: Any) -> dict[str, Tensor]:
+        return {Columns.ACTION_DIST_INPUTS: self._logits(self.network, batch)}
+
+    def _forward_train(self, batch: Batch, **kwargs: Any) -> dict[str, Tensor]:
+        """Values too, since data parallelism only follows what this call computes."""
+        with self._precision():
+            features = self.network.encode(_observations(batch))
+            values = self.network.critic(features, batch[AGENTS], batch[OPPONENTS]).float()
+        return {
+            Columns.ACTION_DIST_INPUTS: self._logits(self.network, batch, features),
+            Columns.VF_PREDS: values,
+        }
+
+    @torch.no_grad()
+    def forward_target(self, batch: Batch) -> dict[str, Tensor]:
+        return {TARGET_NETWORK_ACTION_DIST_INPUTS: self._logits(self.target, batch)}
+
+    def compute_values(self, batch: Batch, embeddings: Any = None) -> Tensor:
+        return self._forward_train(batch)[Columns.VF_PREDS]
+
+    def _logits(self, network: PopulationNetwork, batch: Batch, features: Tensor | None = None) -> Tensor:
+        """Masked logits. A row with one legal action has probability 1 and no gradient, so needs no pass."""
+        masks, agents = batch[MASKS], batch[AGENTS]
+        with self._precision():
+            features = network.encode(_observations(batch)) if features is None else features
+            if self.job.config.appo.fold_forced_frames:  # hardly any such row is left
+                return masked(network.actor(features, agents).float(), masks)
+            rows = (masks.sum(1) > 1).nonzero()[:, 0]
+            logits = network.actor(features.index_select(0, rows), agents[rows]).float()
+        return masked(logits.new_zeros(masks.shape).index_copy(0, rows, logits), masks)
+
+    def _precision(self) -> torch.autocast:
+        enabled = self.job.config.resources.mixed_precision
+        return torch.autocast(self.network.graph.device.type, torch.bfloat16, enabled=enabled)
+
+
+def _observations(batch: Batch) -> dict[str, Tensor]:
+    return {key: batch[key] for key in (VECTOR, PIXELS) if key in batch}

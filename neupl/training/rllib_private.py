@@ -1,0 +1,65 @@
+"""Every reliance on RLlib's private parts. tests/test_rllib_private.py fails when RLlib changes one."""
+
+from typing import Any
+
+import ray
+from ray.rllib.algorithms.appo.torch.appo_torch_learner import APPOTorchLearner
+from ray.rllib.core import DEFAULT_MODULE_ID
+
+
+class DirectAPPOLearner(APPOTorchLearner):
+    """APPO's learner without its thread, and without the bookkeeping that nobody here reads.
+
+    The thread polls its queue every 0.1 ms, and an exception in it leaves `update` waiting for ever.
+    Runners still play while the learner works: they are other processes.
+    """
+
+    def build(self) -> None:
+        super().build()
+        self._learner_thread.request_stop()
+        self._learner_thread.join()
+
+    def set_last_target_update(self, rows_trained: int) -> None:
+        """RLlib keeps the target network's clock out of the learner's saved state."""
+        self._last_update_ts_by_mid[DEFAULT_MODULE_ID] = rows_trained
+
+    def before_gradient_based_update(self, *, timesteps: dict) -> None:
+        """The driver sets the entropy coefficient, so its schedule here is not needed."""
+
+    def _make_batch_if_necessary(self, training_data: Any) -> Any:
+        return training_data.batch  # tensors on the right device already
+
+    def _log_steps_trained_metrics(self, batch: Any) -> None:
+        """About a millisecond an update, for counts that the driver keeps itself."""
+
+    def _log_metrics(self, batch: Any) -> None:
+        """The same counts, for Prometheus."""
+
+
+class WithoutResultsFolder:
+    """Tune's Trainable makes a folder in ~/ray_results that we would leave empty."""
+
+    def _setup_logdir(self) -> None:
+        self._logdir = ""
+
+
+def wait_for_a_reply(group: Any, seconds: float) -> bool:
+    """Sleep until an actor of a runner or learner group answers. RLlib itself polls, or waits for all."""
+    requests = list(group._worker_manager._in_flight_req_to_actor_id)
+    return bool(requests and ray.wait(requests, timeout=seconds)[0])
+
+
+def learner_replies(group: Any) -> list[Any]:
+    """Finished asynchronous updates. RLlib only hands them over along with the next request."""
+    return group._get_results(group._worker_manager.fetch_ready_async_reqs(timeout_seconds=0.0))
+
+
+def kill_learners(group: Any) -> None:
+    """A graceful shutdown would wait for learners that are stuck on a dead peer."""
+    for worker in group._workers or ():
+        ray.kill(worker)
+    group._is_shut_down = True
+
+
+def kill_runners(group: Any) -> None:
+    group._worker_manager.clear()

@@ -1,0 +1,106 @@
+"""An RLlib EnvRunner that plays a batch of games and returns arrays."""
+
+import os
+import traceback
+from typing import Any
+
+import numpy as np
+import ray
+import torch
+from ray.rllib.core import DEFAULT_MODULE_ID
+from ray.rllib.env import INPUT_ENV_SPACES
+from ray.rllib.env.env_runner import EnvRunner
+
+from neupl.basics.errors import UserError
+from neupl.envs import make_batched
+from neupl.experiment.trained import network_of
+from neupl.population.acting import Policy, joined_policy, network_policy
+from neupl.population.matchmaking import Matchmaker
+from neupl.population.wrapper import PopulationEnv
+from neupl.training.job import Broadcast, GameFailure, Job, Sample
+from neupl.training.rollout import Rollout
+
+
+class PopulationRunner(EnvRunner):
+    def __init__(self, *, config: Any, **kwargs: Any) -> None:
+        super().__init__(config=config, **kwargs)
+        self.job: Job = config.learner_config_dict["job"]
+        self.rollout: Rollout | None = None  # built at the first request, whose stream seeds it
+        if self.worker_index:
+            torch.set_num_threads(1)
+        self.network = self.job.make_network().eval()
+        self._weights = {name: tensor.numpy() for name, tensor in self.network.state_dict().items()}
+        self._training = np.zeros(0, np.bool_)
+        self._source = ("", 0)
+
+    def sample(self, *, broadcast: Broadcast, by_reference: bool = False, **_: Any) -> Sample | GameFailure:
+        try:
+            sample = self._follow(broadcast).sample()
+        except UserError as error:
+            return GameFailure(str(error), is_mistake=True)
+        except Exception:
+            return GameFailure(traceback.format_exc(), is_mistake=False)
+        columns = ray.put(sample.columns) if by_reference else sample.columns
+        return sample._replace(columns=columns, updates=broadcast.updates, source=self._source)
+
+    def _follow(self, broadcast: Broadcast) -> Rollout:
+        """Take the weights, which both seats play, and the graph."""
+        same_pairs = np.array_equal(self._training, broadcast.training) and np.array_equal(
+            self._weights["graph"], broadcast.weights["graph"]
+        )
+        for name, array in self._weights.items():
+            np.copyto(array, broadcast.weights[name])
+        if self.rollout is None or not same_pairs:
+            self._training = broadcast.training.copy()
+            matchmaker = Matchmaker(self._weights["graph"], self._training)
+            self.rollout = self.rollout or self._start(matchmaker, broadcast.stream)
+            self.rollout.env.matchmaker = matchmaker
+        return self.rollout
+
+    def _start(self, matchmaker: Matchmaker, stream: int) -> Rollout:
+        job, config, context = self.job, self.job.config, ray.get_runtime_context()
+        entropy = [config.seed, stream, self.worker_index]
+        if self.worker_index and context.was_current_actor_reconstructed:
+            entropy.append(int.from_bytes(os.urandom(8)))  # or it would replay its predecessor's games
+        rng = np.random.default_rng(entropy)
+        seed = int(rng.integers(2**62))
+        self._source = (ray.util.get_node_ip_address(), seed)
+        game = make_batched(config.game.name, job.games_per_runner, seed, config.game.options)
+        env = PopulationEnv(game, matchmaker, self._policy(), rng, job.opponents if job.frozen else 0)
+        appo = config.appo
+        return Rollout(
+            env,
+            config.population.size,
+            job.rows_per_sample,
+            appo.rollout_fragment_length,
+            appo.gamma,
+            appo.reward_scale or job.game.reward_scale,
+            appo.fold_forced_frames,
+        )
+
+    def _policy(self) -> Policy:
+        job, learners = self.job, network_policy(self.network)
+        if job.frozen is None:
+            return learners
+        return joined_policy(
+            network_policy(network_of(job.frozen)), job.opponents, learners, len(job.game.actions)
+        )
+
+    def get_spaces(self) -> dict[str, Any]:
+        spaces = (self.config.observation_space, self.config.action_space)
+        return {INPUT_ENV_SPACES: spaces, DEFAULT_MODULE_ID: spaces}
+
+    def get_state(self, *args: Any, **kwargs: Any) -> dict:
+        """Nothing: a replacement needs only the next broadcast."""
+        return {}
+
+    def set_state(self, state: dict) -> None:
+        """See `get_state`."""
+
+    def assert_healthy(self) -> None:
+        assert self.network is not None
+
+    def stop(self) -> None:
+        if self.rollout is not None:
+            self.rollout.env.game.close()
+            self.rollout = None

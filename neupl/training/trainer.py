@@ -1,0 +1,159 @@
+"""The run loop: train, log, save, and recover from lost parts."""
+
+import time
+from collections import deque
+
+import numpy as np
+
+from neupl.basics.errors import RunError
+from neupl.experiment.checkpoints import Checkpoint, Counters, State, load_newest, set_aside_newer
+from neupl.experiment.run_folder import RunFolder
+from neupl.training.algorithm import LearnerLost, rllib_config
+from neupl.training.job import Job
+from neupl.training.keeper import Keeper
+from neupl.training.learner import Lesson
+from neupl.basics.listener import Listener
+from neupl.training.placement import Placement
+from neupl.training.schedule import Concurrent, share_done
+from neupl.training.signals import StopRequest
+from neupl.training.tally import Tally
+
+ROUND_SECONDS = 0.5  # how long a lost runner may go unnoticed
+STALL_SECONDS = 600.0
+CRASH_WINDOW_SECONDS = 600.0
+
+
+class Trainer:
+    def __init__(
+        self, run: RunFolder, job: Job, placement: Placement, listener: Listener, stop: StopRequest
+    ) -> None:
+        self._run, self._job, self._listener, self._stop = run, job, listener, stop
+        self._placement = placement
+        self._losses: deque[float] = deque(maxlen=3 * max(1, placement.env_runners, placement.learners) + 2)
+        self.algorithm = rllib_config(job, placement).build_algo()
+        self._healthy = placement.env_runners
+
+    def train(self, start: Checkpoint) -> Counters:
+        """`start` has no weights in a new run."""
+        try:
+            self._begin(start)
+            self._stop.defer()
+            while not self._over():
+                try:
+                    self._round()
+                except LearnerLost:
+                    self._recover()
+            return self.keeper.saved
+        finally:
+            self.algorithm.stop()
+
+    def _begin(self, start: Checkpoint) -> None:
+        state: State = start.state
+        job, algorithm, updates = self._job, self.algorithm, state.counters.updates
+        self.schedule = Concurrent(job.config, np.array(state.graph), state.schedule)
+        self.tally = Tally(state.counters, job.config.population.size, job.opponents)
+        set_aside_newer(self._run.checkpoints, state.counters.env_steps)
+        self.keeper = Keeper(self._run, job, state, self.tally, self._listener.notice)
+        weights, trainer, graph = start.weights, start.trainer, self.schedule.graph[:-1]
+        if weights:
+            algorithm.on_learners(lambda learner: learner.restore(weights, trainer, updates))
+        algorithm.on_learners(lambda learner: learner.set_graph(graph))
+        algorithm.fetch_weights()
+        algorithm.stream = state.counters.env_steps
+        algorithm.queue.clear()
+        self._save()
+        self._clock: float | None = None  # starts with the first sample, so start-up is not training time
+        self._heard_at = time.monotonic()
+
+    def _over(self) -> bool:
+        """Only once saved, so that a learner that is lost during the last save is still recovered."""
+        return self._leaving() and self.keeper.saved.env_steps == self.tally.counters.env_steps
+
+    def _leaving(self) -> bool:
+        return self._stop.signal is not None or self.schedule.finished(self.tally.counters)
+
+    def _lesson(self) -> Lesson:
+        counters, appo = self.tally.counters, self._job.config.appo
+        progress = min(self.schedule.progress(counters), 1)
+        return Lesson(
+            counters.updates,
+            appo.lr * (1 - progress * (1 - appo.final_lr_fraction)),
+            appo.entropy_coeff * (1 - progress * (1 - appo.final_entropy_fraction)),
+            self.schedule.training,
+        )
+
+    def _round(self) -> None:
+        counters, keeper = self.tally.counters, self.keeper
+        began, frames = time.monotonic(), counters.env_steps
+
+        def enough() -> bool:
+            heard = counters.env_steps > frames
+            self._tick(heard)
+            due = heard and (keeper.checkpoint_due or keeper.line_due)
+            return due or self._leaving() or time.monotonic() - began > ROUND_SECONDS
+
+        self.algorithm.learn(self._lesson, self.tally, enough)
+        self._watch_runners()
+        leaving = self._leaving()
+        if self.tally.has_news and (leaving or keeper.line_due or keeper.checkpoint_due):
+            line = keeper.write_line(self.schedule, self._lesson().lr, last=leaving)
+            self._listener.progress(line, share_done(self._job.config.stop, counters))
+        if leaving or keeper.checkpoint_due:
+            self._save()
+
+    def _tick(self, heard: bool) -> None:
+        now = time.monotonic()
+        if self._clock is not None:
+            self.tally.counters.seconds += now - self._clock
+        elif heard:  # the first sample's own time is unknown: take the update after it as its like
+            self.tally.counters.seconds += min(now - self._heard_at, ROUND_SECONDS / 10)
+        if heard or self._clock is not None:
+            self._clock = now
+        if heard:
+            self._heard_at = now
+
+    def _save(self) -> None:
+        trainer = self.algorithm.on_learners(lambda learner: learner.trainer_state())[0]
+        self.keeper.save(self.schedule, self.algorithm.weights, trainer)
+
+    def _watch_runners(self) -> None:
+        healthy = self.algorithm.env_runner_group.num_healthy_remote_workers()
+        if healthy < self._healthy:
+            self._listener.notice(
+                f"Lost {self._healthy - healthy} runner(s); {healthy} left. Training goes on."
+            )
+            self._count_losses(self._healthy - healthy, "Runners")
+        elif healthy > self._healthy:
+            self._listener.notice(f"Replaced {healthy - self._healthy} runner(s).")
+            self.tally.counters.runner_restarts += healthy - self._healthy
+        self._healthy = healthy
+        if time.monotonic() - self._heard_at > max(STALL_SECONDS, self._job.config.resources.wait_seconds):
+            self._save()
+            raise RunError("No runner has answered for too long, so the run saved and stopped.")
+
+    def _count_losses(self, number: int, who: str) -> None:
+        self._losses.extend([time.monotonic()] * number)
+        if (
+            len(self._losses) == self._losses.maxlen
+            and self._losses[-1] - self._losses[0] < CRASH_WINDOW_SECONDS
+        ):
+            raise RunError(
+                f"{who} died {len(self._losses)} times within minutes, so the run stopped. To see why, resume "
+                "in one process, with resources.env_runners=0 resources.learners=0."
+            )
+
+    def _recover(self) -> None:
+        self._count_losses(1, "Learners")
+        lost = self.tally.counters
+        checkpoint = load_newest(self._run.checkpoints, self._listener.notice)
+        assert checkpoint is not None, "every run saves before it trains"
+        kept = checkpoint.state.counters
+        self._listener.notice(
+            f"Lost a learner. Going back to the checkpoint at {kept.env_steps:,} frames: "
+            f"{lost.seconds - kept.seconds:.1f} s of training are lost."
+        )
+        if self._stop.signal is not None:
+            raise KeyboardInterrupt
+        kept.learner_restarts = lost.learner_restarts + 1
+        self.algorithm.replace_learners()
+        self._begin(checkpoint)

@@ -1,0 +1,129 @@
+"""`neupl.train`: check everything that can be checked, then start Ray."""
+
+import itertools
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from neupl.basics.errors import UserError
+from neupl.experiment.checkpoints import Checkpoint, load_newest
+from neupl.experiment.config import Config
+from neupl.experiment.loading import Overrides, config_for_resume, load_config, resolved
+from neupl.experiment.run_folder import RunFolder
+from neupl.basics.listener import Listener
+
+if TYPE_CHECKING:
+    from neupl.training.job import Job
+
+
+class Stopped(KeyboardInterrupt):
+    """A signal ended the run, and a checkpoint was saved first."""
+
+
+def train(
+    config: str | Path | Config | None = None,
+    overrides: Overrides = (),
+    *,
+    out: str | Path | None = None,
+    resume: str | Path | None = None,
+    address: str | None = None,
+    listener: Listener | None = None,
+) -> Path:
+    """Train `config` into the folder `out`, or go on with the run in `resume`. Returns the run's folder.
+
+    `out` is by default a new folder in `runs/`.
+    `overrides` are `KEY=VALUE` strings, or a mapping from dotted keys to values.
+    """
+    listener = listener or Listener()
+    if resume is not None:
+        if config is not None or out is not None:
+            raise UserError(
+                "--resume takes the config and the folder from the run. Give neither CONFIG nor --out."
+            )
+        return _resume(RunFolder(Path(resume).expanduser()), overrides, address, listener)
+    if config is None:
+        raise UserError("Name a config, as in `neupl train quick --out runs/quick`, or give --resume RUN.")
+    settings = load_config(config, overrides)
+    run = RunFolder(_unused_folder(config) if out is None else Path(out).expanduser())
+    run.require_free()
+    job = _job(resolved(settings))
+    with run.locked():
+        run.require_free()
+        run.write_config(job.config)
+        try:
+            _launch(run, job, None, address, listener)
+        except UserError:
+            if not run.checkpoints.exists():  # it never began, so the same --out must work again
+                run.config.unlink()
+            raise
+    return run.path
+
+
+def _unused_folder(config: str | Path | Config) -> Path:
+    name = "run" if isinstance(config, Config) else Path(config).stem
+    folders = (Path("runs", f"{name}-{number}" if number > 1 else name) for number in itertools.count(1))
+    return next(folder for folder in folders if not folder.exists())
+
+
+def _resume(run: RunFolder, overrides: Overrides, address: str | None, listener: Listener) -> Path:
+    run.require_run()
+    with run.locked():
+        stored = run.read_config() if run.config.exists() else None
+        checkpoint = load_newest(run.checkpoints, listener.notice)
+        trained_as = checkpoint.state.config if checkpoint else run.read_config()
+        config = config_for_resume(trained_as, load_config(stored or trained_as, overrides))
+        from neupl.training.schedule import share_done
+
+        if checkpoint and share_done(config.stop, checkpoint.state.counters) >= 1:
+            listener.notice(
+                f"{run.path} has reached its limit. Raise stop.minutes or stop.env_steps to go on."
+            )
+            return run.path
+        job = _job(config)
+        listener.notice(_resume_notice(run, checkpoint))
+        run.write_config(config)
+        try:
+            _launch(run, job, checkpoint, address, listener)
+        except UserError:
+            run.write_config(stored or trained_as)  # or the refused request would stick to the run
+            raise
+    return run.path
+
+
+def _job(config: Config) -> "Job":
+    from neupl.envs.probe import probe
+    from neupl.training.job import Job
+
+    job = Job(config, probe(config.game.name, config.game.options))
+    job.make_network()  # a network that does not fit the game says so here
+    return job
+
+
+def _launch(
+    run: RunFolder, job: "Job", start: Checkpoint | None, address: str | None, listener: Listener
+) -> None:
+    from neupl.training.launch import launch, untrained
+    from neupl.training.schedule import first_graph
+
+    counters, signal = launch(run, job, start or untrained(job, first_graph(job.config)), address, listener)
+    summary = f"Saved {run.path} at {counters.env_steps:,} frames and {counters.seconds:.0f} s of training."
+    if signal is not None:
+        raise Stopped(f"{summary} Go on with --resume.")
+    listener.notice(summary)
+
+
+def _resume_notice(run: RunFolder, checkpoint: Checkpoint | None) -> str:
+    if checkpoint is None:
+        return f"{run.path} has no checkpoint, so it starts from the beginning."
+    counters, logged = checkpoint.state.counters, 0.0
+    if run.metrics.exists():
+        with run.metrics.open("rb") as file:
+            file.seek(checkpoint.state.logs.get(run.metrics.name, 0))
+            whole = [line for line in file if line.endswith(b"}\n") and line.startswith(b'{"version"')]
+        logged = json.loads(whole[-1])["seconds"] if whole else 0.0
+    lost = (
+        f" {logged - counters.seconds:.1f} s of training after it are lost."
+        if logged > counters.seconds
+        else ""
+    )
+    return f"Resuming from the checkpoint at {counters.env_steps:,} frames.{lost}"

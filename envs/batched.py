@@ -2,11 +2,11 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from neupl.basics.arrays import Arrays, BoolArray, Float32Array, IntArray, UInt8Array
+from neupl.basics.arrays import Arrays, BoolArray, Float32Array, FloatArray, IntArray, UInt8Array
 from neupl.basics.errors import UserError
 
 SEATS = 2
@@ -26,6 +26,7 @@ class GameSpec:
     frames_per_second: float = 2.0
     summary: tuple[str, ...] = ()  # names of the numbers that describe a player when a game ends
     max_batch: int = 2048  # the most games worth holding at once
+    compiled: bool = False  # whether a frame costs next to nothing
     version: int = 1  # of the rules; runs under different versions are never compared
 
 
@@ -34,6 +35,38 @@ class Step(NamedTuple):
     terminated: BoolArray  # [games]; a true ending
     truncated: BoolArray  # [games]; cut by a time limit that the players cannot see
     shaped_rewards: Float32Array | None = None  # [games, seats]; what agent 1 trains on in their place
+
+
+class Reader(Protocol):
+    """Turns what an outside game shows one seat into what the network reads, and an action back."""
+
+    def reset(self) -> None: ...
+
+    def read(self, observation: Any, name: Any, info: dict) -> dict: ...
+
+    def action(self, index: int, name: Any) -> Any: ...
+
+
+class NoPicture(UserError):
+    """The game cannot be drawn."""
+
+
+class Judge(ABC):
+    """Every situation of a game that is small enough to solve, and exact best responses in it."""
+
+    observations: Arrays  # [situations, ...]
+    masks: BoolArray  # [situations, actions]
+
+    @abstractmethod
+    def exploitability(self, policies: FloatArray, mixtures: FloatArray) -> FloatArray:
+        """What a best response earns against each of the `[mixtures, players]`, over both seats.
+
+        `policies` is `[players, situations, actions]`. A mixture draws one player for a whole episode.
+        """
+
+
+class TooLargeToSolve(Exception):
+    """The game has a judge in principle, but is past the limit for one."""
 
 
 class BatchedGame(ABC):
@@ -70,7 +103,11 @@ class BatchedGame(ABC):
 
     def render(self, game: int) -> UInt8Array:
         """An RGB picture, `[height, width, 3]`."""
-        raise UserError("This game has no picture to show.")
+        raise NoPicture("This game has no picture to show.")
+
+    def judge(self) -> Judge | None:
+        """None for a game that cannot be solved exactly."""
+        return None
 
     def close(self) -> None:  # noqa: B027 (most games hold nothing)
         """Free what the game holds outside Python."""

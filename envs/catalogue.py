@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 from neupl.basics.errors import UserError, did_you_mean
-from neupl.envs.batched import BatchedGame
+from neupl.envs.batched import BatchedGame, Reader
 
 
 class Family(NamedTuple):
@@ -13,6 +13,7 @@ class Family(NamedTuple):
 
     module: str
     argument: str = ""  # what follows the colon in the game's name
+    rules_name: str = ""  # shared by games whose options alone say whether their rules are the same
 
 
 FAMILIES = {
@@ -32,6 +33,18 @@ def make_batched(
     """A batch of games. Call `reset` before the first frame."""
     module, argument = _find(name)
     return module.build(argument, module.rules(argument, options or {}), games, seed)
+
+
+def make_reader(name: str, options: Mapping[str, Any]) -> Reader | None:
+    """None for a game whose own observations are already the network's."""
+    module, argument = _find(name)
+    return module.reader(argument, options) if hasattr(module, "reader") else None
+
+
+def rules_name(name: str) -> str:
+    """Two games have the same rules when this and their options are equal."""
+    family = FAMILIES.get(name.partition(":")[0].lower())
+    return family.rules_name if family and family.rules_name else name
 
 
 def _find(name: str) -> tuple[Any, str]:

@@ -7,9 +7,15 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that `import neupl` costs neither torch nor Ray.
 _HOMES = {
+    "Exploit": "neupl.workflows.exploit",
+    "Listener": "neupl.basics.listener",
+    "RunError": "neupl.basics.errors",
     "UserError": "neupl.basics.errors",
     "evaluate": "neupl.workflows.evaluate",
     "interaction_graph": "neupl.population.graphs",
+    "load": "neupl.experiment.players",
+    "study": "neupl.workflows.study",
+    "watch": "neupl.workflows.watch",
     "train": "neupl.workflows.train",
 }
 _PACKAGES = ("envs", "matrix", "models")

@@ -5,7 +5,8 @@ import sys
 from collections.abc import Sequence
 
 from neupl.basics.errors import RunError, UserError
-from neupl.cli.commands import app, spread_against
+from neupl.cli.commands import app
+from neupl.cli.options import spread_against
 
 MISTAKE, FAILURE = 2, 1
 

@@ -1,6 +1,5 @@
 """The commands on populations."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +7,19 @@ import typer
 from typer import Argument, Option
 
 import neupl
+from neupl.cli.options import (
+    Address,
+    Backend,
+    Episodes,
+    ExploitAll,
+    Exploiting,
+    ExploitMinutes,
+    ExploitSteps,
+    whole_number,
+)
 from neupl.cli.terminal import Terminal
+from neupl.workflows.evaluate import DEFAULT_EPISODES
+from neupl.workflows.exploit import Exploit
 
 app = typer.Typer(
     add_completion=False,
@@ -17,23 +28,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-Address = Annotated[
-    str | None, Option(help="A Ray cluster's address. By default RAY_ADDRESS, or a private Ray.")
-]
-
-
-def spread_against(arguments: Sequence[str]) -> list[str]:
-    """`--against A B` as `--against A --against B`, since an option takes one value."""
-    spread: list[str] = []
-    listing = False
-    for argument in arguments:
-        if argument.startswith("-"):
-            listing = argument.partition("=")[0] == "--against"
-        elif listing and spread[-1] != "--against":
-            spread.append("--against")
-        spread.append(argument)
-    return spread
 
 
 def _show_version(wanted: bool) -> None:
@@ -70,3 +64,98 @@ def train(
             neupl.train(config, overrides, out=out, resume=resume, address=address, listener=terminal)
         except Stopped as stopped:
             terminal.notice(str(stopped))
+
+
+@app.command()
+def evaluate(
+    runs: Annotated[list[Path], Argument(metavar="RUN...", help="Run folders, which may still be training.")],
+    against: Annotated[
+        list[Path] | None,
+        Option(metavar="RUN...", help="As many runs again, paired with the first in order."),
+    ] = None,
+    out: Annotated[Path, Option(help="The folder for results.json and report.html.")] = Path("report"),
+    episodes: Episodes = DEFAULT_EPISODES,
+    seed: int = 0,
+    exploit: Exploiting = False,
+    exploit_all: ExploitAll = False,
+    exploit_steps: ExploitSteps = None,
+    exploit_minutes: ExploitMinutes = None,
+    backend: Backend = None,
+    address: Address = None,
+) -> None:
+    """Play the agents against each other, say how exploitable they are, and write a report."""
+    budget = _budget(exploit, exploit_all, exploit_steps, exploit_minutes)
+    with Terminal() as terminal:
+        results = neupl.evaluate(
+            runs,
+            against=against or (),
+            out=out,
+            episodes=episodes,
+            seed=seed,
+            exploit=budget,
+            backend=backend,
+            address=address,
+            listener=terminal,
+        )
+    _print_results(results, out)
+
+
+@app.command()
+def study(
+    config: Annotated[str, Argument(help="A bundled name, such as tinyfighter, or a YAML file.")],
+    out: Annotated[Path, Option(help="The folder for the runs and the report.")],
+    overrides: Annotated[list[str] | None, Argument(metavar="[KEY=VALUE]...")] = None,
+    replicates: Annotated[int, Option(parser=whole_number, metavar="N", help="Pairs of runs.")] = 5,
+    episodes: Episodes = DEFAULT_EPISODES,
+    exploit: Exploiting = False,
+    exploit_all: ExploitAll = False,
+    exploit_steps: ExploitSteps = None,
+    exploit_minutes: ExploitMinutes = None,
+    address: Address = None,
+) -> None:
+    """Train FP and AFP on paired seeds, then compare them. Started again, it goes on where it stopped."""
+    budget = _budget(exploit, exploit_all, exploit_steps, exploit_minutes)
+    with Terminal() as terminal:
+        try:
+            results = neupl.study(
+                config,
+                overrides or (),
+                replicates=replicates,
+                out=out,
+                episodes=episodes,
+                exploit=budget,
+                address=address,
+                listener=terminal,
+            )
+        except KeyboardInterrupt:
+            terminal.notice("Stopped. The same command goes on from here.")
+            raise
+    _print_results(results, out)
+
+
+@app.command()
+def watch(
+    run: Annotated[Path, Argument(help="A run folder.")],
+    agents: Annotated[
+        tuple[int, int] | None, Option(metavar="I J", help="0 is the random player. By default the last two.")
+    ] = None,
+    out: Annotated[Path, Option(help="The GIF to write.")] = Path("replay.gif"),
+    seed: int = 0,
+    backend: Backend = None,
+) -> None:
+    """Record one episode between two agents."""
+    neupl.watch(run, agents, out=out, seed=seed, backend=backend, listener=Terminal())
+
+
+def _budget(wanted: bool, every_mixture: bool, steps: int | None, minutes: float | None) -> Exploit | bool:
+    return (
+        Exploit(every_mixture, steps, minutes)
+        if wanted or every_mixture or (steps, minutes) != (None, None)
+        else False
+    )
+
+
+def _print_results(results: dict, folder: Path) -> None:
+    from neupl.cli.results import print_results
+
+    print_results(results, folder)

@@ -25,7 +25,7 @@ def bundled_configs() -> dict[str, Path]:
 def load_config(source: str | Path | Config, overrides: Overrides = ()) -> Config:
     """A config whose keys and ranges are checked. `resolved` also checks the game and the network."""
     values = source.model_dump() if isinstance(source, Config) else _read(source)
-    changes = _parse_overrides(overrides)
+    changes = parse_overrides(overrides)
     for section in ("game", "model"):  # options belong to the game or network that they were written for
         old = values.get(section)
         if isinstance(old, dict) and changes.get(f"{section}.name", old.get("name")) != old.get("name"):
@@ -85,7 +85,7 @@ def _read(source: str | Path) -> dict[str, Any]:
     return values
 
 
-def _parse_overrides(overrides: Overrides) -> dict[str, Any]:
+def parse_overrides(overrides: Overrides) -> dict[str, Any]:
     if isinstance(overrides, Mapping):
         return _flatten(overrides)
     changes = {}

@@ -1,9 +1,11 @@
 """A run's folder: where each part lives, and who may write there."""
 
+import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
@@ -12,6 +14,18 @@ from neupl.basics.files import make_folder, replace_text
 from neupl.experiment.config import Config
 from neupl.experiment.loading import load_config
 from neupl.experiment.yaml_text import dump_yaml
+
+BUNDLED_RUNS = Path(__file__).parent / "bundled"
+
+
+def find_run(given: str | Path) -> Path:
+    """A run's folder, a checkpoint's, or the name of a population that comes with neupl."""
+    path = Path(given).expanduser()
+    if not path.exists() and path.name == str(given) and (BUNDLED_RUNS / path).is_dir():
+        return BUNDLED_RUNS / path
+    if not (path / "state.json").exists():
+        RunFolder(path).require_run()
+    return path
 
 
 @dataclass(frozen=True)
@@ -52,6 +66,14 @@ class RunFolder:
     def read_config(self) -> Config:
         self.require_run()
         return load_config(self.config)
+
+    def read_metrics(self) -> Iterator[dict[str, Any]]:
+        """The whole lines of metrics.jsonl; a trainer may be in the middle of the last."""
+        if self.metrics.exists():
+            with self.metrics.open("rb") as file:
+                for text in file:
+                    with suppress(ValueError):
+                        yield json.loads(text)
 
     def write_config(self, config: Config) -> None:
         replace_text(self.config, dump_yaml(config.model_dump()))

@@ -1,6 +1,6 @@
 """Opening what a run has trained, without Ray."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +8,8 @@ import torch
 
 from neupl.basics.arrays import FloatArray
 from neupl.basics.errors import UserError
-from neupl.envs import BatchedGame, make_batched
+from neupl.envs import BatchedGame, GameSpec, make_batched
+from neupl.envs.catalogue import rules_name
 from neupl.experiment.checkpoints import STATE, Checkpoint, load_checkpoint, load_newest
 from neupl.experiment.config import Config
 from neupl.experiment.run_folder import RunFolder
@@ -22,6 +23,8 @@ class TrainedRun:
     folder: RunFolder
     checkpoint: Checkpoint
     policy: Policy
+    game_name: str  # the back end that plays it: by default the one that trained it
+    game: GameSpec
     notices: tuple[str, ...] = ()  # about damaged checkpoints that were passed over
 
     @property
@@ -43,7 +46,24 @@ class TrainedRun:
         return np.array(self.checkpoint.state.graph)[1:]
 
     def make_game(self, games: int, seed: int) -> BatchedGame:
-        return make_batched(self.config.game.name, games, seed, self.config.game.options)
+        return make_batched(self.game_name, games, seed, self.config.game.options)
+
+    def require_agent(self, number: int) -> None:
+        if not 0 <= number <= self.size:
+            raise UserError(
+                f"{self.name} has agents 1 to {self.size}, and 0 for the random player, not {number}."
+            )
+
+    def on_backend(self, name: str) -> "TrainedRun":
+        if rules_name(name) != rules_name(self.game_name):
+            raise UserError(f"{self.name} was trained on {self.game_name}, and {name} has other rules.")
+        game = make_batched(name, 1, 0, self.config.game.options)
+        game.close()
+        return replace(
+            self,
+            game_name=name,
+            game=replace(self.game, max_batch=game.spec.max_batch, compiled=game.spec.compiled),
+        )
 
 
 def open_run(path: str | Path) -> TrainedRun:
@@ -68,7 +88,8 @@ def open_run(path: str | Path) -> TrainedRun:
         raise UserError(
             f"The weights in {path} do not fit its network: {str(error).splitlines()[-1].strip()}"
         ) from None
-    return TrainedRun(path.resolve().name, folder, checkpoint, policy, tuple(notices))
+    name, state = path.resolve().name.encode(errors="replace").decode(), checkpoint.state
+    return TrainedRun(name, folder, checkpoint, policy, state.config.game.name, state.game, tuple(notices))
 
 
 def network_of(checkpoint: Checkpoint) -> PopulationNetwork:

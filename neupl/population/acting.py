@@ -27,17 +27,18 @@ def network_policy(network: PopulationNetwork) -> Policy:
     return policy
 
 
-def joined_policy(first: Policy, first_size: int, second: Policy, actions: int) -> Policy:
+def joined_policy(first: Policy, first_size: int, second: Policy) -> Policy:
     """Two populations as one, the second's agents numbered on from the first's."""
 
     def policy(observations: Arrays, agents: IntArray) -> Float32Array:
-        logits = np.empty((len(agents), actions), np.float32)
-        for part, rows, offset in (
-            (first, agents <= first_size, 0),
-            (second, agents > first_size, first_size),
-        ):
-            if rows.any():
-                logits[rows] = part(take_rows(observations, np.flatnonzero(rows)), agents[rows] - offset)
+        early, late = np.flatnonzero(agents <= first_size), np.flatnonzero(agents > first_size)
+        parts = [
+            part(take_rows(observations, rows), agents[rows] - offset)
+            for part, rows, offset in ((first, early, 0), (second, late, first_size))
+            if len(rows)
+        ]
+        logits = np.empty((len(agents), parts[0].shape[1]), np.float32)
+        logits[np.concatenate([early, late])] = np.concatenate(parts)
         return logits
 
     return policy

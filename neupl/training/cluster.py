@@ -5,15 +5,15 @@ import os
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import torch
 
-from neupl.experiment.config import Config
+from neupl.experiment.config import Config, Resources
 from neupl.training import VERBOSE
 from neupl.training.placement import Placement, local_cores, place_locally
 
 OBJECT_STORE_BYTES_PER_PROCESS = 200 * 2**20
-QUIET = {} if VERBOSE else {"logging_level": logging.CRITICAL, "log_to_driver": False}
 
 
 @contextmanager
@@ -27,17 +27,37 @@ def ray_session(config: Config, address: str | None, notify: Callable[[str], Non
         ours = not ray.is_initialized()
         try:
             if ours:
-                ray.init(
+                _init(
                     address="local",
                     num_cpus=max(1, placement.cpus),
                     include_dashboard=False,
                     object_store_memory=OBJECT_STORE_BYTES_PER_PROCESS * (1 + placement.cpus),
-                    **QUIET,
                 )
             yield placement
         finally:
             if ours:
                 ray.shutdown()
+
+
+def room_for_runs(config: Config, runs: int, address: str | None) -> tuple[int, Resources]:
+    return 1, config.resources
+
+
+def _init(**arguments: Any) -> None:
+    """Ray's C++ core writes to the standard error's descriptor until its own log files are open."""
+    import ray
+
+    if VERBOSE:
+        ray.init(**arguments)
+        return
+    kept = os.dup(2)
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        ray.init(**arguments, logging_level=logging.CRITICAL, log_to_driver=False)
+    finally:
+        os.dup2(kept, 2)
+        os.close(kept)
 
 
 @contextmanager

@@ -1,15 +1,13 @@
 """Writing a run's logs and checkpoints when they are due."""
 
-import platform
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib.metadata import version
 
 import numpy as np
 
-import neupl
 from neupl.basics.arrays import Arrays
 from neupl.basics.errors import RunError
+from neupl.basics.versions import library_versions
 from neupl.experiment.checkpoints import Checkpoint, State, save_checkpoint
 from neupl.experiment.logs import RunLog
 from neupl.experiment.run_folder import RunFolder
@@ -18,11 +16,6 @@ from neupl.training.schedule import Concurrent
 from neupl.training.tally import Tally
 
 IMAGE_SECONDS = 20.0
-
-
-def library_versions() -> dict[str, str]:
-    libraries = {name: version(name) for name in ("ray", "torch", "numpy", "numba")}
-    return {"neupl": neupl.__version__, "python": platform.python_version(), **libraries}
 
 
 class Keeper:

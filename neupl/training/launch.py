@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 from neupl.basics.arrays import FloatArray
+from neupl.basics.listener import Listener
 from neupl.experiment.checkpoints import Checkpoint, Counters, State
 from neupl.experiment.run_folder import RunFolder
 from neupl.training.cluster import ray_session
 from neupl.training.job import Job
-from neupl.basics.listener import Listener
 from neupl.training.signals import StopRequest
 
 

@@ -82,9 +82,7 @@ class PopulationRunner(EnvRunner):
         job, learners = self.job, network_policy(self.network)
         if job.frozen is None:
             return learners
-        return joined_policy(
-            network_policy(network_of(job.frozen)), job.opponents, learners, len(job.game.actions)
-        )
+        return joined_policy(network_policy(network_of(job.frozen)), job.opponents, learners)
 
     def get_spaces(self) -> dict[str, Any]:
         spaces = (self.config.observation_space, self.config.action_space)

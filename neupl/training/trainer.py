@@ -6,13 +6,13 @@ from collections import deque
 import numpy as np
 
 from neupl.basics.errors import RunError
+from neupl.basics.listener import Listener
 from neupl.experiment.checkpoints import Checkpoint, Counters, State, load_newest, set_aside_newer
 from neupl.experiment.run_folder import RunFolder
 from neupl.training.algorithm import LearnerLost, rllib_config
 from neupl.training.job import Job
 from neupl.training.keeper import Keeper
 from neupl.training.learner import Lesson
-from neupl.basics.listener import Listener
 from neupl.training.placement import Placement
 from neupl.training.schedule import Concurrent, share_done
 from neupl.training.signals import StopRequest

@@ -1,16 +1,15 @@
 """`neupl.train`: check everything that can be checked, then start Ray."""
 
 import itertools
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from neupl.basics.errors import UserError
+from neupl.basics.listener import Listener
 from neupl.experiment.checkpoints import Checkpoint, load_newest
 from neupl.experiment.config import Config
 from neupl.experiment.loading import Overrides, config_for_resume, load_config, resolved
 from neupl.experiment.run_folder import RunFolder
-from neupl.basics.listener import Listener
 
 if TYPE_CHECKING:
     from neupl.training.job import Job
@@ -115,12 +114,8 @@ def _launch(
 def _resume_notice(run: RunFolder, checkpoint: Checkpoint | None) -> str:
     if checkpoint is None:
         return f"{run.path} has no checkpoint, so it starts from the beginning."
-    counters, logged = checkpoint.state.counters, 0.0
-    if run.metrics.exists():
-        with run.metrics.open("rb") as file:
-            file.seek(checkpoint.state.logs.get(run.metrics.name, 0))
-            whole = [line for line in file if line.endswith(b"}\n") and line.startswith(b'{"version"')]
-        logged = json.loads(whole[-1])["seconds"] if whole else 0.0
+    counters = checkpoint.state.counters
+    logged = max((line["seconds"] for line in run.read_metrics()), default=0.0)
     lost = (
         f" {logged - counters.seconds:.1f} s of training after it are lost."
         if logged > counters.seconds

@@ -1,0 +1,48 @@
+"""Options that several commands share."""
+
+from collections.abc import Sequence
+from decimal import Decimal, InvalidOperation
+from typing import Annotated
+
+from typer import BadParameter, Option
+
+
+def whole_number(text: str) -> int:
+    """Also 1e6 and 1_000_000."""
+    try:
+        number = Decimal(str(text))
+        if abs(number) < 10**18 and number == int(number):
+            return int(number)
+    except InvalidOperation:
+        pass
+    raise BadParameter(f"{text!r} is not a whole number.")
+
+
+def spread_against(arguments: Sequence[str]) -> list[str]:
+    """`--against A B` as `--against A --against B`, since an option takes one value."""
+    spread: list[str] = []
+    listing = False
+    for argument in arguments:
+        if argument.startswith("-"):
+            listing = argument.partition("=")[0] == "--against"
+        elif listing and spread[-1] != "--against":
+            spread.append("--against")
+        spread.append(argument)
+    return spread
+
+
+Address = Annotated[
+    str | None, Option(help="A Ray cluster's address. By default RAY_ADDRESS, or a private Ray.")
+]
+Backend = Annotated[
+    str | None, Option(metavar="GAME", help="Play on rws or rws_meltingpot, whichever trained it.")
+]
+Episodes = Annotated[int, Option(parser=whole_number, metavar="N", help="For each pair of agents.")]
+Exploiting = Annotated[
+    bool, Option("--exploit", help="Train a fresh best responder against the last mixture.")
+]
+ExploitAll = Annotated[bool, Option("--exploit-all", help="Train one against every mixture.")]
+ExploitSteps = Annotated[
+    int | None, Option(parser=whole_number, metavar="N", help="Each one's budget in frames.")
+]
+ExploitMinutes = Annotated[float | None, Option(help="Each one's budget in minutes.")]

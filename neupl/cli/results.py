@@ -1,0 +1,84 @@
+"""Results as tables in the terminal."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from neupl.evaluation.results import Comparison, Results, RunResult
+from neupl.report.verdict import verdict
+
+MAX_PRINTED_AGENTS = 12
+
+
+def print_results(content: dict[str, Any], folder: Path) -> None:
+    results = Results.model_validate(content)
+    digits = 1 if results.game.max_return >= 10 else 2
+    for run in results.runs:
+        print(f"\n{run.name}: {run.group}, {run.env_steps:,} frames, {results.episodes} episodes a pair")
+        if run.size <= MAX_PRINTED_AGENTS:
+            _payoffs(run, digits)
+        _mixtures(run, digits + 1)
+        for warning in run.warnings:
+            print(f"Warning: {warning}")
+    if results.comparison:
+        _comparison(results.comparison, digits + 1)
+    print("\n" + " ".join(verdict(results)))
+    print(f"The report is {folder / 'report.html'}")
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Never wrapped, and with no name read as markup."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for title in header:
+        table.add_column(title, justify="right", no_wrap=True)
+    for row in rows:
+        table.add_row(*row)
+    Console(markup=False, emoji=False, highlight=False, width=1000).print(table)
+
+
+def _payoffs(run: RunResult, digits: int) -> None:
+    header = ["payoffs", "random", *map(str, range(1, run.size + 1))]
+    means = ([first, *rest] for first, rest in zip(run.vs_random, run.payoffs, strict=True))
+    errors = ([first, *rest] for first, rest in zip(run.vs_random_stderr, run.payoff_stderr, strict=True))
+    rows = enumerate(zip(means, errors, strict=True), start=1)
+    print_table(
+        header,
+        ([f"agent {i}", *(_figure(m, e, digits) for m, e in zip(*row, strict=True))] for i, row in rows),
+    )
+    print()
+
+
+def _mixtures(run: RunResult, digits: int) -> None:
+    within = zip(run.within_population_exploitability, run.within_population_stderr, strict=True)
+    columns = {
+        "within-population\nexploitability": [*(_figure(*pair, digits) for pair in within), ""],
+        "response\ngap": [*(f"{gap:.{digits}f}" for gap in run.response_gap), ""],
+    }
+    if run.exact_exploitability:
+        columns["exact\nexploitability"] = [f"{value:z.{digits}f}" for value in run.exact_exploitability]
+    if run.exploiter:
+        found = {entry.t: _figure(entry.mean, entry.stderr, digits) for entry in run.exploiter}
+        columns["exploiter's\nreturn"] = [found.get(t, "") for t in range(1, run.size + 1)]
+    columns["Nash weight\nof agent t"] = [f"{weight:.2f}" for weight in run.nash_mixture]
+    rows = [[str(t), *cells] for t, cells in enumerate(zip(*columns.values(), strict=True), start=1)]
+    print_table(["mixture t", *columns], rows[-2 * MAX_PRINTED_AGENTS :])
+
+
+def _comparison(comparison: Comparison, digits: int) -> None:
+    print("\nRelative population performance (above 0 favours the run)")
+    rows = zip(comparison.pairs, comparison.rpp, comparison.rpp_stderr, strict=True)
+    print_table(
+        ["run", "against", "value"], ([*pair, _figure(value, error, digits)] for pair, value, error in rows)
+    )
+    for name, ends in (("Z", comparison.rpp_ci90), ("t", comparison.rpp_ci90_t)):
+        if ends:
+            mean, low, high = (f"{value:+z.{digits}f}" for value in (comparison.rpp_mean, *ends))
+            print(f"Mean {mean}, 90% {name}-interval {low} to {high}")
+
+
+def _figure(mean: float, stderr: float, digits: int) -> str:
+    return f"{mean:+z.{digits}f}±{stderr:.{digits}f}"

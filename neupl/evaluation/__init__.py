@@ -1,0 +1,1 @@
+"""Matches, payoff tables and metrics. Nothing here needs Ray."""

@@ -1,0 +1,114 @@
+"""From trained runs to the records of results.json."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from neupl.basics.arrays import FloatArray
+from neupl.basics.listener import Listener
+from neupl.evaluation import metrics
+from neupl.evaluation.exact import exact_exploitability
+from neupl.evaluation.intervals import mean_of_replicates
+from neupl.evaluation.matches import Arena, Progress, Situations
+from neupl.evaluation.metrics import Estimate
+from neupl.evaluation.results import Comparison, Exploiter, RunResult
+from neupl.evaluation.tables import cross_play, round_robin
+from neupl.experiment.trained import TrainedRun
+from neupl.population.acting import probabilities
+from neupl.population.graphs import with_random_player
+
+WITHIN, ACROSS, EXPLOITERS = range(3)  # the random streams of one seed
+
+
+def assess(run: TrainedRun, episodes: int, seed: int, listener: Listener) -> RunResult:
+    rng = np.random.default_rng([seed, WITHIN])
+    played = round_robin(arena_of(run), run.size, episodes, rng, _progress(listener, run.name))
+    table, state = played.table, run.checkpoint.state
+    within = metrics.within_population_exploitability(table, run.mixtures)
+    exact = exact_exploitability(run, listener.notice)
+    faced = with_random_player(run.graph)  # behaviour is shown against the opponents that it was trained for
+    choices = np.einsum("ij,ijk->ik", faced, played.choices)
+    return RunResult(
+        name=run.name,
+        sampler=run.config.population.sampler,
+        env_steps=state.counters.env_steps,
+        seconds=state.counters.seconds,
+        interaction_graph=run.graph.tolist(),
+        last_mixture=run.mixtures[-1].tolist(),
+        payoffs=table.mean[:, 1:].tolist(),
+        payoff_stderr=table.stderr[:, 1:].tolist(),
+        vs_random=table.mean[:, 0].tolist(),
+        vs_random_stderr=table.stderr[:, 0].tolist(),
+        within_population_exploitability=within.mean.tolist(),
+        within_population_stderr=within.stderr.tolist(),
+        response_gap=metrics.response_gap(table, run.mixtures).tolist(),
+        nash_mixture=metrics.nash_mixture(table.mean[:, 1:]).tolist(),
+        action_mix=(choices / choices.sum(axis=1, keepdims=True).clip(min=1e-12)).tolist(),
+        summaries=np.einsum("ij,ijk->ik", faced, played.summaries).tolist(),
+        policy_distance=_distances(run, played.situations).tolist(),
+        exact_exploitability=None if exact is None else exact.tolist(),
+        config=run.config.model_dump(mode="json"),
+        versions=state.versions,
+    )
+
+
+def compare(
+    runs: Sequence[TrainedRun], rivals: Sequence[TrainedRun], episodes: int, seed: int, listener: Listener
+) -> Comparison:
+    """The k-th run is paired with the k-th rival."""
+    tables = []
+    for number, (run, rival) in enumerate(zip(runs, rivals, strict=True)):
+        wanted = np.column_stack([np.zeros(run.size), np.ones((run.size, rival.size))])
+        rng = np.random.default_rng([seed, ACROSS, number])
+        progress = _progress(listener, f"{run.name} against {rival.name}")
+        table = cross_play(arena_of(run), run.size, rival.policy, wanted, episodes, rng, progress)
+        tables.append(Estimate(table.mean[:, 1:], table.stderr[:, 1:]))
+    values, errors = np.array([metrics.relative_population_performance(table) for table in tables]).T
+    mean, z90, t90 = mean_of_replicates(values)
+    return Comparison(
+        pairs=[(run.name, rival.name) for run, rival in zip(runs, rivals, strict=True)],
+        cross_payoffs=[table.mean.tolist() for table in tables],
+        cross_stderr=[table.stderr.tolist() for table in tables],
+        rpp=values.tolist(),
+        rpp_stderr=errors.tolist(),
+        rpp_mean=float(mean),
+        rpp_ci90=None if z90 is None else z90.tolist(),
+        rpp_ci90_t=None if t90 is None else t90.tolist(),
+    )
+
+
+def score_exploiters(
+    exploiters: TrainedRun,
+    run: TrainedRun,
+    targets: Sequence[int],
+    episodes: int,
+    seed: int,
+    listener: Listener,
+) -> list[Exploiter]:
+    """Exploiter k against mixture `targets[k]` of the run, in games that it never trained on."""
+    mixtures = run.mixtures[np.array(targets) - 1]
+    arena, rng = arena_of(run)._replace(policy=exploiters.policy), np.random.default_rng([seed, EXPLOITERS])
+    progress = _progress(listener, f"exploiters against {run.name}")
+    table = cross_play(arena, len(targets), run.policy, with_random_player(mixtures), episodes, rng, progress)
+    means, errors = (part.diagonal() for part in metrics.against_mixtures(table, mixtures))
+    frames = exploiters.checkpoint.state.counters.env_steps // len(targets)
+    return [
+        Exploiter.model_validate({"t": t, "return": mean, "stderr": stderr, "env_steps": frames})
+        for t, mean, stderr in zip(targets, means, errors, strict=True)
+    ]
+
+
+def arena_of(run: TrainedRun) -> Arena:
+    return Arena(run.make_game, run.game.max_batch, run.policy)
+
+
+def _progress(listener: Listener, label: str) -> Progress:
+    return lambda done, total: listener.counted(label, done, total)
+
+
+def _distances(run: TrainedRun, situations: Situations) -> FloatArray:
+    observations, masks = situations
+    if not len(masks):
+        return np.zeros((run.size, run.size))
+    logits = (run.policy(observations, np.full(len(masks), agent)) for agent in range(1, run.size + 1))
+    return metrics.policy_distances(np.array([probabilities(part, masks) for part in logits]))

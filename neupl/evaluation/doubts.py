@@ -1,0 +1,103 @@
+"""Reasons not to believe a population's within-population figure, in plain words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from neupl.evaluation.intervals import Z90
+from neupl.evaluation.metrics import Estimate, against_mixtures
+from neupl.evaluation.results import RunResult
+from neupl.population.graphs import with_random_player
+
+ALIKE_DISTANCE = 0.1
+# These are shares of the game's largest return.
+LARGE_GAP = 0.1
+FAR_MORE = 0.25
+NO_BETTER = 0.05
+WIDE_INTERVAL = 0.075
+FEWEST_EPISODES = 30  # below this, standard errors are themselves too rough
+
+
+def warnings_for(run: RunResult, max_return: float, episodes: int) -> list[str]:
+    return [
+        *_play_alike(run),
+        *_no_best_responses(run, max_return),
+        *_exploited(run, max_return),
+        *_no_better_than_random(run, max_return),
+        *_too_few_episodes(run, max_return, episodes),
+    ]
+
+
+def claimed_at(run: RunResult, t: int) -> float | None:
+    """The within-population figure for mixture t. The last mixture has none, so the one before stands in."""
+    figures = run.within_population_exploitability
+    return figures[min(t, len(figures)) - 1] if figures else None
+
+
+def _play_alike(run: RunResult) -> Iterator[str]:
+    distances = np.array(run.policy_distance)[np.triu_indices(run.size, 1)]
+    alike = int((distances < ALIKE_DISTANCE).sum())
+    if 2 * alike > len(distances):
+        yield (
+            f"The agents play alike: {alike} of {len(distances)} pairs choose differently in under "
+            f"{ALIKE_DISTANCE:.0%} of situations. Their low within-population figure then says nothing "
+            "about how hard they are to beat."
+        )
+
+
+def _no_best_responses(run: RunResult, max_return: float) -> Iterator[str]:
+    table = Estimate(
+        np.column_stack([run.vs_random, run.payoffs]),
+        np.column_stack([run.vs_random_stderr, run.payoff_stderr]),
+    )
+    returns = against_mixtures(table, np.array(run.interaction_graph)[1:])
+    failing = {}
+    for column, gap in enumerate(run.response_gap):
+        best = returns.mean[:, column].argmax()
+        noise = np.hypot(returns.stderr[best, column], returns.stderr[column + 1, column])
+        if gap > max(LARGE_GAP * max_return, 3 * noise):
+            failing[column + 2] = gap
+    if failing:
+        shown = ", ".join(map(str, list(failing)[:10])) + (" and more" if len(failing) > 10 else "")
+        who = (
+            f"Agents {shown} are no best responses"
+            if len(failing) > 1
+            else f"Agent {shown} is no best response"
+        )
+        yield (
+            f"{who}: another agent earns up to {max(failing.values()):.3g} more against the same mixture. "
+            "The within-population figure is too low there. Train for longer."
+        )
+
+
+def _exploited(run: RunResult, max_return: float) -> Iterator[str]:
+    excesses = [(found.mean - (claimed_at(run, found.t) or 0), found) for found in run.exploiter or ()]
+    excesses = [entry for entry in excesses if entry[0] > max(FAR_MORE * max_return, 3 * entry[1].stderr)]
+    if excesses:
+        _, found = max(excesses, key=lambda entry: entry[0])
+        yield (
+            f"An exploiter wins {found.mean:+.3g} against mixture {found.t}, far more than the "
+            f"{claimed_at(run, found.t) or 0:+.3g} that the within-population figure claims. "
+            "Believe the exploiter."
+        )
+
+
+def _no_better_than_random(run: RunResult, max_return: float) -> Iterator[str]:
+    weights = with_random_player(np.array([run.last_mixture]))[0, 1:]
+    earned, stderr = weights @ run.vs_random, np.linalg.norm(weights * run.vs_random_stderr)
+    if earned < max(NO_BETTER * max_return, 2 * stderr):
+        yield (
+            f"The population is no better than random: its last mixture earns {earned:+.3g} against the "
+            "random player. Either it has not learned, or its agents beat only each other, or random play "
+            "is hard to beat in this game."
+        )
+
+
+def _too_few_episodes(run: RunResult, max_return: float, episodes: int) -> Iterator[str]:
+    reach = Z90 * max([*run.within_population_stderr, *run.vs_random_stderr])
+    if episodes < FEWEST_EPISODES or reach > WIDE_INTERVAL * max_return:
+        needed = max(100, 1.2 * episodes * (reach / (WIDE_INTERVAL * max_return)) ** 2)
+        yield (
+            f"There are too few episodes to tell: with {episodes} a pair, figures may be off by "
+            f"{reach:.2g} or more. Use --episodes {int(np.ceil(needed / 100)) * 100}."
+        )

@@ -1,0 +1,156 @@
+"""Playing pairs of agents against each other, in memory that does not grow with the episodes."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from neupl.basics.arrays import Arrays, BoolArray, FloatArray, IntArray
+from neupl.basics.errors import UserError
+from neupl.envs.batched import SEATS, BatchedGame
+from neupl.evaluation.metrics import Estimate
+from neupl.population.acting import RANDOM_PLAYER, Policy, by_seat, choose_actions, take_rows
+
+MAX_FRAMES = 100_000  # of one episode; past this a game is taken to have no end
+SITUATIONS = 1024
+IDLE = -1
+
+MakeGame = Callable[[int, int], BatchedGame]  # from the number of games and a seed
+Progress = Callable[[int, int], None]  # episodes done, of how many
+
+
+class Arena(NamedTuple):
+    make_game: MakeGame
+    max_batch: int
+    policy: Policy
+
+
+class Situations(NamedTuple):
+    """A sample of the moments at which a seat had a choice."""
+
+    observations: Arrays
+    masks: BoolArray
+
+
+class Matches(NamedTuple):
+    """Side 0 is the first of a pair."""
+
+    returns: Estimate  # [pairs]; of side 0
+    choices: FloatArray  # [pairs, sides, actions]; how often an episode chose each, where there was a choice
+    summaries: FloatArray  # [pairs, sides, numbers]; means at the episodes' ends
+    situations: Situations
+
+
+def even(episodes: int) -> int:
+    """Both seats are played equally often."""
+    return episodes + episodes % 2
+
+
+def play_matches(
+    arena: Arena, pairs: IntArray, episodes: int, rng: np.random.Generator, progress: Progress | None = None
+) -> Matches:
+    """`episodes` games for each of the `[pairs, 2]` agents. Every game begun is played to its end."""
+    episodes = even(episodes)
+    game = arena.make_game(min(arena.max_batch, len(pairs) * episodes), int(rng.integers(2**62)))
+    try:
+        tournament = _Tournament(game, pairs, episodes, rng)
+        while tournament.finished < tournament.total:
+            tournament.play_frame(arena.policy)
+            if progress:
+                progress(tournament.finished, tournament.total)
+        return tournament.result()
+    finally:
+        game.close()
+
+
+class _Tournament:
+    """Episode k belongs to pair k // episodes, whose first agent takes seat k % 2."""
+
+    def __init__(self, game: BatchedGame, pairs: IntArray, episodes: int, rng: np.random.Generator) -> None:
+        self._game, self._pairs, self._episodes, self._rng = game, pairs, episodes, rng
+        self.total, self.finished, self._begun = len(pairs) * episodes, 0, 0
+        spec, games = game.spec, game.games
+        self._playing: IntArray = np.full(games, IDLE)  # each game's episode
+        self._players: IntArray = np.zeros((games, SEATS), np.int64)
+        self._returns, self._frames = np.zeros(games), np.zeros(games, np.int64)  # seat 0's return
+        self._chosen = np.zeros((games * SEATS, len(spec.actions)))
+        self._moments = np.zeros((2, len(pairs), SEATS))  # sums of returns and of their squares, by seat
+        self._choices = np.zeros((len(pairs), SEATS, len(spec.actions)))
+        self._summaries = np.zeros((len(pairs), SEATS, len(spec.summary)))
+        self._reservoir = _Reservoir(game)
+        self._begin(np.arange(games))
+
+    def play_frame(self, policy: Policy) -> None:
+        game = self._game
+        actions, _ = choose_actions(game, self._players, policy, self._rng)
+        choosing = np.flatnonzero((game.masks.sum(axis=2) > 1) & (self._playing != IDLE)[:, None])
+        self._chosen[choosing, actions.take(choosing)] += 1
+        self._reservoir.offer(choosing, self._rng)
+        step = game.advance(actions)
+        self._returns += step.rewards[:, 0]
+        self._frames += 1
+        if self._frames.max() > MAX_FRAMES:
+            raise UserError(f"An episode went past {MAX_FRAMES:,} frames. Give the game a time limit.")
+        ended = np.flatnonzero(step.terminated | step.truncated)
+        if len(ended):
+            self._score(ended[self._playing[ended] != IDLE])
+            self._begin(ended)
+
+    def result(self) -> Matches:
+        per_seat = self._episodes // SEATS
+        means, squares = self._moments / per_seat
+        if per_seat > 1:  # the seats are played in fixed numbers, so a seat's advantage adds no error
+            variance = (squares - means**2).mean(axis=1) * per_seat / (per_seat - 1)
+        else:
+            variance = means.var(axis=1, ddof=1)
+        returns = Estimate(means.mean(axis=1), np.sqrt(variance.clip(min=0) / self._episodes))
+        situations = self._reservoir.situations()
+        return Matches(returns, self._choices / self._episodes, self._summaries / self._episodes, situations)
+
+    def _begin(self, games: IntArray) -> None:
+        taken = games[: self.total - self._begun]
+        episodes = self._begun + np.arange(len(taken))
+        self._begun += len(taken)
+        self._playing[games], self._players[games] = IDLE, RANDOM_PLAYER
+        self._playing[taken] = episodes
+        pairs, seats = self._pairs[episodes // self._episodes], episodes % SEATS
+        self._players[taken, seats], self._players[taken, 1 - seats] = pairs.T
+        self._returns[games] = self._frames[games] = 0
+        self._chosen.reshape(self._game.games, -1)[games] = 0
+        self._game.restart(games)
+
+    def _score(self, games: IntArray) -> None:
+        pairs, seats = self._playing[games] // self._episodes, self._playing[games] % SEATS
+        returns = self._returns[games] * (1 - 2 * seats)
+        np.add.at(self._moments[0], (pairs, seats), returns)
+        np.add.at(self._moments[1], (pairs, seats), returns**2)
+        for side, seat in enumerate((seats, 1 - seats)):
+            np.add.at(self._choices[:, side], pairs, self._chosen[SEATS * games + seat])
+            np.add.at(self._summaries[:, side], pairs, self._game.summaries[games, seat])
+        self.finished += len(games)
+
+
+class _Reservoir:
+    """A uniform sample of all the rows offered (Vitter's algorithm R)."""
+
+    def __init__(self, game: BatchedGame) -> None:
+        self._game, self._offered = game, 0
+        self._kept = take_rows(self._rows(), np.zeros(SITUATIONS, np.int64))
+
+    def offer(self, rows: IntArray, rng: np.random.Generator) -> None:
+        numbers = self._offered + np.arange(len(rows))
+        slots = np.where(numbers < SITUATIONS, numbers, (rng.random(len(rows)) * (numbers + 1)).astype(int))
+        self._offered += len(rows)
+        kept = np.flatnonzero(slots < SITUATIONS)
+        if len(kept):
+            for key, array in self._rows().items():
+                self._kept[key][slots[kept]] = array[rows[kept]]
+
+    def situations(self) -> Situations:
+        kept = {key: array[: self._offered] for key, array in self._kept.items()}
+        masks = kept.pop("masks")
+        return Situations(kept, masks)
+
+    def _rows(self) -> Arrays:
+        masks = self._game.masks
+        return {**by_seat(self._game), "masks": masks.reshape(-1, masks.shape[2])}

@@ -1,0 +1,104 @@
+"""The records of results.json. docs/formats.md explains each field."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Vector = list[float]
+Matrix = list[list[float]]
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(populate_by_name=True, serialize_by_alias=True)
+
+
+class Exploiter(Record):
+    t: int
+    mean: float = Field(alias="return")
+    stderr: float
+    env_steps: int
+
+
+class RunResult(Record):
+    name: str
+    sampler: str
+    group: str = ""
+    env_steps: int
+    seconds: float
+    interaction_graph: Matrix
+    last_mixture: Vector
+    payoffs: Matrix
+    payoff_stderr: Matrix
+    vs_random: Vector
+    vs_random_stderr: Vector
+    within_population_exploitability: Vector
+    within_population_stderr: Vector
+    response_gap: Vector
+    nash_mixture: Vector
+    action_mix: Matrix
+    summaries: Matrix
+    policy_distance: Matrix
+    exploiter: list[Exploiter] | None = None
+    exact_exploitability: Vector | None = None
+    warnings: list[str] = []
+    config: dict[str, Any]
+    versions: dict[str, str]
+
+    @property
+    def size(self) -> int:
+        return len(self.payoffs)
+
+
+class Curve(Record):
+    """A mean over replicates at each t. Intervals are [low ends, high ends], and absent for one replicate."""
+
+    mean: Vector
+    ci90: Matrix | None
+    ci90_t: Matrix | None
+
+
+class Group(Record):
+    name: str
+    runs: list[str]
+    worst_case_payoff: Curve
+    exact_worst_case_payoff: Curve | None
+
+
+class Comparison(Record):
+    pairs: list[tuple[str, str]]
+    cross_payoffs: list[Matrix]
+    cross_stderr: list[Matrix]
+    rpp: Vector
+    rpp_stderr: Vector
+    rpp_mean: float
+    rpp_ci90: Vector | None
+    rpp_ci90_t: Vector | None
+
+
+class GameFacts(Record):
+    name: str
+    actions: list[str]
+    summary: list[str]
+    max_return: float
+
+
+class Results(Record):
+    format: Literal["neupl-results"] = "neupl-results"
+    version: Literal[1] = 1
+    game: GameFacts
+    episodes: int
+    seed: int
+    runs: list[RunResult]
+    groups: list[Group]
+    comparison: Comparison | None = None
+    versions: dict[str, str]
+
+    def as_json(self) -> dict[str, Any]:
+        """A part that was not asked for, or cannot be computed, is left out; a missing interval is null."""
+        content = self.model_dump(mode="json")
+        optional = ("comparison", "exploiter", "exact_exploitability")
+        for record in (content, *content["runs"]):
+            for key in optional:
+                if key in record and record[key] is None:
+                    del record[key]
+        return content

@@ -1,0 +1,89 @@
+"""`neupl.load`: a trained population to play in one's own PettingZoo loop. Needs no Ray."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pettingzoo import ParallelEnv
+
+from neupl import envs
+from neupl.basics.arrays import FloatArray
+from neupl.basics.errors import UserError
+from neupl.envs.catalogue import make_reader
+from neupl.envs.parallel_view import MASK, SeatView
+from neupl.experiment.run_folder import find_run
+from neupl.experiment.trained import TrainedRun, open_run
+from neupl.population.acting import RANDOM_PLAYER, probabilities
+from neupl.population.graphs import with_random_player
+
+
+class Player:
+    """Plays one seat. Call it with that seat's observation to get an action."""
+
+    def __init__(self, run: TrainedRun, chances: FloatArray, seed: int | None) -> None:
+        self._run, self._chances, self._rng = run, chances, np.random.default_rng(seed)
+        self._reader = make_reader(run.game_name, run.config.game.options)
+        self.reset()
+
+    def reset(self) -> None:
+        """Before each new episode: a mixture draws its agent anew, and remembered frames are forgotten."""
+        self.agent = int(self._rng.choice(len(self._chances), p=self._chances))
+        if self._reader:
+            self._reader.reset()
+
+    def __call__(self, observation: Any, name: Any = None, info: dict | None = None) -> Any:
+        """`name`, PettingZoo's for the seat, and `info` are needed only with a game of your own."""
+        if self._reader is None or isinstance(observation, SeatView):
+            return self._draw(observation)
+        return self._reader.action(self._draw(self._reader.read(observation, name, info or {})), name)
+
+    def probabilities(self, observation: dict) -> FloatArray:
+        """Of each action, for an observation from `Population.make_env` or `neupl.envs.make`."""
+        if not isinstance(observation, dict) or MASK not in observation:
+            raise UserError("Give one seat's observation, as in player(observations['player_0']).")
+        batch = {key: np.asarray(value)[None] for key, value in observation.items()}
+        masks = batch.pop(MASK).astype(bool)
+        logits = np.zeros(masks.shape, np.float32)
+        if self.agent != RANDOM_PLAYER and masks.sum() > 1:
+            logits = self._run.policy(batch, np.array([self.agent]))
+        return probabilities(logits, masks)[0]
+
+    def _draw(self, observation: dict) -> int:
+        chances = self.probabilities(observation)
+        return int(self._rng.choice(len(chances), p=chances))
+
+
+class Population:
+    def __init__(self, run: TrainedRun) -> None:
+        self._run = run
+        self.name, self.size, self.config, self.interaction_graph = run.name, run.size, run.config, run.graph
+
+    def make_env(self, render_mode: str | None = None) -> ParallelEnv:
+        """The game under the rules that the population was trained for."""
+        return envs.make(self.config.game.name, render_mode, **self.config.game.options)
+
+    def agent(self, number: int, seed: int | None = None) -> Player:
+        """Agents count from 1; 0 is the random player."""
+        self._run.require_agent(number)
+        return Player(self._run, np.eye(self.size + 1)[number], seed)
+
+    def mixture(self, which: int | list[float] | None = None, seed: int | None = None) -> Player:
+        """Mixture t, by default the last; or weights for the agents, such as results.json's Nash mixture."""
+        if which is None or isinstance(which, int | np.integer):
+            t = self.size if which is None else which
+            if not 1 <= t <= self.size:
+                raise UserError(f"{self.name} has mixtures 1 to {self.size}, not {t}.")
+            return Player(self._run, with_random_player(self._run.mixtures)[t - 1], seed)
+        weights = np.array(which, float)
+        if weights.shape != (self.size,) or not (weights >= 0).all() or not 0 < weights.sum() < np.inf:
+            raise UserError(f"A mixture needs {self.size} weights of 0 or more, not all of them 0.")
+        return Player(self._run, np.append(0, weights / weights.sum()), seed)
+
+
+def load(run: str | Path) -> Population:
+    """The newest whole checkpoint of a run folder."""
+    trained = open_run(find_run(run))
+    for notice in trained.notices:
+        warnings.warn(notice, stacklevel=2)
+    return Population(trained)

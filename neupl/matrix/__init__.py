@@ -1,0 +1,1 @@
+"""FP and AFP on matrix games. Imports neither Ray nor torch."""

@@ -1,0 +1,1 @@
+"""Figures, tables, replays and the page that holds them."""

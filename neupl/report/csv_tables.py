@@ -1,0 +1,72 @@
+"""The results as CSV files that a spreadsheet opens as they are."""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from neupl.evaluation.results import Matrix, Results, RunResult
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+AGENT_COLUMNS = (
+    "run", "group", "t", "vs_random", "vs_random_stderr", "nash_weight", "within_population_exploitability",
+    "within_population_stderr", "response_gap", "exact_exploitability", "exploiter_return", "exploiter_stderr",
+)  # fmt: skip
+
+
+def file_label(number: int, name: str) -> str:
+    """A run's part of a file name, safe on any system."""
+    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    return f"{number:02d}-{re.sub(r'[^A-Za-z0-9]+', '-', plain).strip('-')[:40]}".rstrip("-")
+
+
+def write_tables(results: Results, folder: Path) -> None:
+    for number, run in enumerate(results.runs, start=1):
+        label = file_label(number, run.name)
+        _write_square(folder / f"payoffs-{label}.csv", run.payoffs)
+        _write_square(folder / f"stderr-{label}.csv", run.payoff_stderr)
+    _write(folder / "summary.csv", AGENT_COLUMNS, (row for run in results.runs for row in _summary(run)))
+    if comparison := results.comparison:
+        for number, (pair, table) in enumerate(
+            zip(comparison.pairs, comparison.cross_payoffs, strict=True), 1
+        ):
+            _write_square(folder / f"cross-{file_label(number, ' vs '.join(pair))}.csv", table)
+        rows = zip(comparison.pairs, comparison.rpp, comparison.rpp_stderr, strict=True)
+        _write(folder / "rpp.csv", ("run", "against", "rpp", "stderr"), ((*p, v, e) for p, v, e in rows))
+
+
+def _summary(run: RunResult) -> Iterator[list[Any]]:
+    """Row t describes agent t and mixture t."""
+    found = {exploiter.t: (exploiter.mean, exploiter.stderr) for exploiter in run.exploiter or ()}
+    columns = (
+        run.vs_random,
+        run.vs_random_stderr,
+        run.nash_mixture,
+        run.within_population_exploitability,
+        run.within_population_stderr,
+        run.response_gap,
+        run.exact_exploitability or [],
+    )
+    for t in range(1, run.size + 1):
+        cells = [column[t - 1] if t <= len(column) else "" for column in columns]
+        yield [run.name, run.group, t, *cells, *found.get(t, ("", ""))]
+
+
+def _write_square(path: Path, table: Matrix) -> None:
+    header = ["", *(f"agent {number}" for number in range(1, len(table[0]) + 1))]
+    _write(path, header, ([f"agent {number}", *row] for number, row in enumerate(table, start=1)))
+
+
+def _write(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    cells = [[_as_text(cell) for cell in row] for row in (header, *rows)]
+    plain = all(str(cell).isascii() for row in cells for cell in row)
+    # Without the mark, Excel reads accents in the system's code page.
+    with path.open("w", newline="", encoding="utf-8" if plain else "utf-8-sig") as file:
+        csv.writer(file).writerows(cells)
+
+
+def _as_text(cell: Any) -> Any:
+    """An apostrophe keeps a spreadsheet from running a name as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS) else cell

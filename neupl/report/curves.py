@@ -1,0 +1,66 @@
+"""Line plots: worst-case payoffs over the population, and returns over training."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, MaxNLocator
+
+from neupl.evaluation.results import Curve, Results
+from neupl.report.style import GREY, line_styles, new_figure
+
+MAX_POINTS = 300
+MAX_MARKED = 30
+
+
+def worst_case_figure(results: Results) -> Figure:
+    figure, axes = new_figure("Worst-case payoff of each mixture", height=3.9)
+    for group, (colour, marker) in zip(results.groups, line_styles(), strict=False):
+        count = f"{len(group.runs)} runs" if len(group.runs) > 1 else "1 run"
+        _curve(axes, group.worst_case_payoff, f"{group.name}, {count}", colour, marker, "-")
+        if group.exact_worst_case_payoff:
+            _curve(axes, group.exact_worst_case_payoff, f"{group.name}, exact", colour, "", "--")
+        found = [e for run in results.runs if run.group == group.name for e in run.exploiter or ()]
+        if found:
+            points = [e.t for e in found], [-e.mean for e in found]
+            axes.plot(*points, marker, color=colour, fillstyle="none", label=f"{group.name}, exploiters")
+    axes.axhline(0, color=GREY, linewidth=0.6)
+    axes.set(xlabel="mixture t", ylabel="worst-case payoff (higher is better)")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    labels = axes.get_legend_handles_labels()[1]
+    figure.legend(loc="outside lower center", ncols=2 if max(map(len, labels)) < 26 else 1)
+    return figure
+
+
+def learning_figure(name: str, lines: Iterable[Mapping[str, Any]], size: int) -> Figure:
+    figure, axes = new_figure(f"Learning: {name}")
+    rows = np.array([[line["env_steps"], *line["returns"]] for line in lines], float).reshape(-1, 1 + size)
+    colours, scale = colormaps["viridis"], Normalize(1, max(2, size) * 1.08)
+    for agent in range(1, size + 1):
+        points = rows[~np.isnan(rows[:, agent])][:, [0, agent]]
+        if len(points) > MAX_POINTS:
+            points = np.array([part.mean(axis=0) for part in np.array_split(points, MAX_POINTS)])
+        axes.plot(*points.T, ".-" if len(points) < 5 else "-", color=colours(scale(agent)), linewidth=1.2)
+    if not len(rows):
+        axes.text(0.5, 0.5, "no metrics yet", ha="center", transform=axes.transAxes)
+    bar = figure.colorbar(
+        ScalarMappable(scale, colours), ax=axes, label="agent", ticks=MaxNLocator(integer=True)
+    )
+    bar.ax.set_ylim(1, max(2, size))
+    axes.set(xlabel="game frames", ylabel="return against its mixture")
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    return figure
+
+
+def _curve(axes: Axes, curve: Curve, label: str, colour: str, marker: str, dashes: str) -> None:
+    steps = np.arange(1, len(curve.mean) + 1)
+    marker = marker if len(steps) <= MAX_MARKED else ""
+    axes.plot(steps, curve.mean, dashes, color=colour, marker=marker, markersize=4, label=label)
+    if curve.ci90:
+        axes.fill_between(steps, *curve.ci90, color=colour, alpha=0.2, linewidth=0)

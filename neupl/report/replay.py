@@ -1,0 +1,73 @@
+"""One episode between two agents, as a GIF at the game's own speed."""
+
+import io
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image, ImageDraw
+
+from neupl.basics.arrays import UInt8Array
+from neupl.experiment.trained import TrainedRun
+from neupl.population.acting import RANDOM_PLAYER, choose_actions
+from neupl.report.style import BLUE, ORANGE
+
+MAX_FRAMES = 2000
+MAX_WIDTH, MIN_WIDTH, BANNER = 640, 320, 26
+LAST_FRAME_MILLISECONDS = 1000
+
+
+class Replay(NamedTuple):
+    gif: bytes
+    frames: int
+    first_return: float
+
+
+def player_name(agent: int) -> str:
+    return "random" if agent == RANDOM_PLAYER else f"agent {agent}"
+
+
+def record(run: TrainedRun, first: int, second: int, seed: int) -> Replay:
+    """Raises NoPicture for a game that cannot be drawn."""
+    game, rng, players = run.make_game(1, seed), np.random.default_rng(seed), np.array([[first, second]])
+    try:
+        game.reset()
+        total, over = 0.0, False
+        pictures = [_captioned(game.render(0), first, second, total)]
+        while not over and len(pictures) <= MAX_FRAMES:
+            step = game.advance(choose_actions(game, players, run.policy, rng)[0])
+            total, over = total + float(step.rewards[0, 0]), bool(step.terminated[0] or step.truncated[0])
+            pictures.append(_captioned(game.render(0), first, second, total))
+    finally:
+        game.close()
+    return Replay(_gif(pictures, game.spec.frames_per_second), len(pictures) - 1, total)
+
+
+def _captioned(pixels: UInt8Array, first: int, second: int, total: float) -> Image.Image:
+    picture = Image.fromarray(pixels)
+    width = min(max(picture.width, MIN_WIDTH), MAX_WIDTH)
+    picture = picture.resize((width, picture.height * width // picture.width), Image.Resampling.NEAREST)
+    image = Image.new("RGB", (width, picture.height + BANNER), "white")
+    image.paste(picture)
+    pen, middle = ImageDraw.Draw(image), picture.height + BANNER / 2
+    for agent, earned, colour, x, anchor in (
+        (first, total, BLUE, 12, "lm"),
+        (second, -total, ORANGE, width - 12, "rm"),
+    ):
+        inward = 1 if anchor == "lm" else -1
+        pen.circle((x + 5 * inward, middle), 5, colour)
+        pen.text(
+            (x + 16 * inward, middle),
+            f"{player_name(agent)}  {earned:+z.3g}",
+            "black",
+            anchor=anchor,
+            font_size=14,
+        )
+    return image.quantize(64, Image.Quantize.FASTOCTREE)
+
+
+def _gif(pictures: list[Image.Image], frames_per_second: float) -> bytes:
+    # A GIF counts in hundredths of a second, so the moments are rounded and not the durations.
+    moments = np.round(np.arange(len(pictures)) * 100 / min(frames_per_second, 50)).astype(int) * 10
+    durations, file = [*np.diff(moments).tolist(), LAST_FRAME_MILLISECONDS], io.BytesIO()
+    pictures[0].save(file, "GIF", save_all=True, append_images=pictures[1:], duration=durations, loop=0)
+    return file.getvalue()

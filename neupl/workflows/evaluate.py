@@ -1,0 +1,136 @@
+"""`neupl.evaluate`: from run folders to results.json, tables, figures and the report."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from neupl.basics.errors import UserError
+from neupl.basics.files import make_folder, replace_text
+from neupl.basics.listener import Listener
+from neupl.basics.versions import library_versions
+from neupl.workflows.exploit import Exploit
+
+if TYPE_CHECKING:
+    from neupl.evaluation.results import Results
+    from neupl.experiment.trained import TrainedRun
+
+Paths = str | Path | Iterable[str | Path]
+DEFAULT_EPISODES, MAX_EPISODES = 1000, 10**8
+
+
+def evaluate(
+    runs: Paths,
+    *,
+    against: Paths = (),
+    out: str | Path | None = None,
+    episodes: int = DEFAULT_EPISODES,
+    seed: int = 0,
+    exploit: bool | Exploit = False,
+    backend: str | None = None,
+    address: str | None = None,
+    listener: Listener | None = None,
+) -> dict[str, Any]:
+    """Evaluate the runs, and compare the k-th with the k-th of `against`. Returns what results.json holds.
+
+    With `out`, also writes results.json, report.html, the tables and the figures there.
+    """
+    listener = listener or Listener()
+    check_options(episodes, seed)
+    own_paths, rival_paths = _paths(runs), _paths(against)
+    if not own_paths:
+        raise UserError("Name at least one run.")
+    if rival_paths and len(rival_paths) != len(own_paths):
+        raise UserError(
+            f"Runs are compared in pairs, but there are {len(own_paths)} and {len(rival_paths)} after --against. "
+            "Give as many on each side."
+        )
+    opened = _open_all([*own_paths, *rival_paths], backend, listener)
+    folder = None if out is None else make_folder(Path(out).expanduser())
+    from neupl.evaluation.assess import assess, compare
+
+    trained = list(opened.values())
+    assessed = [assess(run, episodes, seed, listener) for run in trained]
+    if exploit:
+        from neupl.workflows.exploit import exploit_run
+
+        budget = exploit if isinstance(exploit, Exploit) else Exploit()
+        for run, result in zip(trained, assessed, strict=True):
+            result.exploiter = exploit_run(run, budget, folder, episodes, seed, address, listener)
+    results = _gather(trained[0], assessed, episodes, seed)
+    if rival_paths:
+        sides = ([opened[path] for path in paths] for paths in (own_paths, rival_paths))
+        results.comparison = compare(next(sides), next(sides), episodes, seed, listener)
+    if folder is not None:
+        from neupl.report.page import write_report
+
+        replace_text(folder / "results.json", json.dumps(results.as_json(), indent=1, allow_nan=False))
+        write_report(results, trained, folder)
+    return results.as_json()
+
+
+def check_options(episodes: int, seed: int) -> None:
+    if not 1 <= episodes <= MAX_EPISODES:
+        raise UserError(f"--episodes is from 1 to {MAX_EPISODES:,}, not {episodes}.")
+    if not 0 <= seed < 2**31:
+        raise UserError(f"--seed is from 0 to {2**31 - 1}, not {seed}.")
+
+
+def _paths(given: Paths) -> list[Path]:
+    from neupl.experiment.run_folder import find_run
+
+    paths = [find_run(path).resolve() for path in ([given] if isinstance(given, str | Path) else given)]
+    for path, count in Counter(paths).items():
+        if count > 1:
+            raise UserError(f"{path} is given twice, which would count one run as two replicates.")
+    return paths
+
+
+def _open_all(paths: list[Path], backend: str | None, listener: Listener) -> dict[Path, "TrainedRun"]:
+    from neupl.evaluation.groups import require_one_game
+    from neupl.experiment.trained import open_run
+
+    distinct, opened = list(dict.fromkeys(paths)), {}
+    for path in distinct:
+        run = replace(open_run(path), name=_shortest_name(path, distinct))
+        for notice in run.notices:
+            listener.notice(notice)
+        opened[path] = run.on_backend(backend) if backend else run
+    require_one_game(list(opened.values()))
+    return opened
+
+
+def _shortest_name(path: Path, everyone: list[Path]) -> str:
+    """The folder's name, with as many of its parents as tell it from the others."""
+    depth = 1
+    while sum(other.parts[-depth:] == path.parts[-depth:] for other in everyone) > 1:
+        depth += 1
+    return "/".join(path.parts[-depth:]).encode(errors="replace").decode()
+
+
+def _gather(first: "TrainedRun", assessed: list, episodes: int, seed: int) -> "Results":
+    from neupl.evaluation.doubts import warnings_for
+    from neupl.evaluation.groups import group_runs
+    from neupl.evaluation.matches import even
+    from neupl.evaluation.results import GameFacts, Results
+
+    spec = first.game
+    for result in assessed:
+        result.warnings = warnings_for(result, spec.max_return, even(episodes))
+    game = GameFacts(
+        name=first.game_name,
+        actions=list(spec.actions),
+        summary=list(spec.summary),
+        max_return=spec.max_return,
+    )
+    groups = group_runs(assessed)
+    return Results(
+        game=game,
+        episodes=even(episodes),
+        seed=seed,
+        runs=assessed,
+        groups=groups,
+        versions=library_versions(),
+    )

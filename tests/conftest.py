@@ -1,0 +1,46 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+import neupl
+import neupl.training  # sets Ray's environment before anything imports Ray
+from tests.helpers import SMALL
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+os.environ.pop("RAY_ADDRESS", None)
+os.environ["SDL_VIDEODRIVER"] = "dummy"
+
+
+@pytest.fixture(scope="session")
+def shared_ray():
+    """One Ray on loopback for all tests that train in this process."""
+    from neupl.experiment.config import Config, Resources
+    from neupl.training.cluster import ray_session
+
+    with ray_session(Config(resources=Resources(env_runners=4)), None, print):
+        yield
+
+
+@pytest.fixture(scope="session")
+def train(shared_ray, tmp_path_factory):
+    """Trains a small run in this process, and returns its folder."""
+
+    def run(*overrides, config="quick", name="run"):
+        return neupl.train(config, [*SMALL, *overrides], out=tmp_path_factory.mktemp("runs") / name)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def barely_trained(train):
+    return train(name="barely")
+
+
+@pytest.fixture(scope="session")
+def learned(train):
+    """Three agents that have learned to fight, with a remote runner."""
+    return train(
+        "resources.env_runners=1", "appo.train_batch_size=4096", "stop.env_steps=4e6", "log.every_seconds=1"
+    )

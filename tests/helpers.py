@@ -1,0 +1,89 @@
+import json
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from neupl.envs.batched import VECTOR, BatchedGame, GameSpec, Step
+
+ROOT = Path(__file__).parent.parent
+SMALL = (
+    "population.size=3",
+    "resources.env_runners=0",
+    "appo.train_batch_size=512",
+    "stop.minutes=null",
+    "stop.env_steps=5000",
+)
+
+
+def command(*arguments, **options):
+    return subprocess.run(
+        [sys.executable, "-m", "neupl", *map(str, arguments)], capture_output=True, text=True, **options
+    )
+
+
+@contextmanager
+def started(*arguments, **options):
+    process = psutil.Popen(
+        [sys.executable, "-m", "neupl", *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        **options,
+    )
+    try:
+        yield process
+    finally:
+        with suppress(psutil.NoSuchProcess):
+            for member in (*process.children(recursive=True), process):
+                member.kill()
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (outcome := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+    return outcome
+
+
+def metrics(run):
+    path = Path(run) / "metrics.jsonl"
+    text = path.read_text() if path.exists() else ""
+    return [json.loads(line) for line in text.split("\n")[:-1]]
+
+
+def constant_policy(favourite, actions):
+    """Agent i always plays `favourite[i - 1]` where it may."""
+    return lambda observations, agents: (
+        50 * np.eye(actions, dtype=np.float32)[np.array(favourite)[agents - 1]]
+    )
+
+
+class Counting(BatchedGame):
+    """Lasts `length` frames. A seat sees its number and the clock, and earns its action less the other's."""
+
+    def __init__(self, games, length=5, forced=(), truncate=False, seat_bonus=0.0):
+        super().__init__(GameSpec(("0", "1", "2"), 2), games)
+        self.length, self.forced, self.truncate, self.seat_bonus = length, forced, truncate, seat_bonus
+        self.clock = np.zeros(games, np.int64)
+
+    def restart(self, which):
+        self.clock[which] = 0
+        self._show()
+
+    def advance(self, actions):
+        self.clock += 1
+        self._show()
+        lead = (actions[:, 0] - actions[:, 1] + self.seat_bonus).astype(np.float32)
+        over = self.clock >= self.length
+        return Step(np.column_stack([lead, -lead]), over & (not self.truncate), over & self.truncate)
+
+    def _show(self):
+        self.observations[VECTOR][:, :, 0] = [0, 1]
+        self.observations[VECTOR][:, :, 1] = self.clock[:, None]
+        self.masks[:, :, 1:] = ~np.isin(self.clock, self.forced)[:, None, None]

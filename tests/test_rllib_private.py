@@ -1,0 +1,34 @@
+"""Each private part of RLlib that neupl/training/rllib_private.py leans on is still there, and still used."""
+
+import inspect
+
+import pytest
+from ray.rllib.algorithms.appo.appo_learner import APPOLearner
+from ray.rllib.algorithms.impala.impala_learner import IMPALALearner
+from ray.rllib.core.learner.learner import Learner
+from ray.rllib.core.learner.learner_group import LearnerGroup
+from ray.rllib.env.env_runner_group import EnvRunnerGroup
+from ray.rllib.utils.actor_manager import FaultTolerantActorManager
+from ray.tune.trainable import Trainable
+
+
+@pytest.mark.parametrize(
+    ("owner", "use"),
+    [
+        (IMPALALearner, "self._learner_thread.start()"),
+        (APPOLearner, "self._last_update_ts_by_mid["),
+        (Learner, "self._make_batch_if_necessary("),
+        (Learner, "self._log_steps_trained_metrics("),
+        (Learner, "self._log_metrics("),
+        (Learner, "_no_metrics_reduce"),
+        (LearnerGroup, "self._get_results("),
+        (LearnerGroup, "self._worker_manager = FaultTolerantActorManager("),
+        (LearnerGroup, "self._workers = "),
+        (LearnerGroup, "self._is_shut_down"),
+        (EnvRunnerGroup, "self._worker_manager = FaultTolerantActorManager("),
+        (FaultTolerantActorManager, "self._in_flight_req_to_actor_id["),
+        (Trainable, "self._setup_logdir()"),
+    ],
+)
+def test_rllib_still_has(owner, use):
+    assert use in inspect.getsource(owner)

@@ -12,6 +12,7 @@ from neupl.basics.errors import UserError
 SEATS = 2
 VECTOR = "observation"
 PIXELS = "pixels"
+SEAT_COLOURS = ("#0072b2", "#e69f00")
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class GameSpec:
     actions: tuple[str, ...]
     vector_size: int
     pixel_shape: tuple[int, ...] = ()  # (frames, height, width, channels), oldest frame first
+    sprite: int = 1  # pixels across one cell, in a game that is drawn on a grid
     max_return: float = 1.0  # the size of a clear win: the scale for warnings and figures
     reward_scale: float = 1.0  # what training multiplies rewards by, unless the config says
     frames_per_second: float = 2.0

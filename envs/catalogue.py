@@ -18,6 +18,8 @@ class Family(NamedTuple):
 
 FAMILIES = {
     "tinyfighter": Family("tinyfighter"),
+    "rws": Family("rws.twin", rules_name="rws"),
+    "rws_meltingpot": Family("rws.meltingpot", rules_name="rws"),
 }
 
 

@@ -4,10 +4,10 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from neupl.basics.arrays import FloatArray, UInt8Array
+from neupl.envs.batched import SEAT_COLOURS
 from neupl.envs.tinyfighter import HEALTH, KICKING, POSITION, STUNNED, Rules
 
 WIDTH, HEIGHT, FLOOR, MARGIN = 480, 176, 160, 12
-SEAT_COLOURS = ("#0072b2", "#e69f00")
 INK, FAINT, STRIKE = "#222222", "#d5d5d5", "#d55e00"
 
 

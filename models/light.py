@@ -3,24 +3,70 @@
 On a small budget, agents that share their weights end up playing alike.
 """
 
+import math
+
+import torch
 from pydantic import Field
 from torch import Tensor, nn
+from torch.nn.functional import linear
 
 from neupl.basics.settings import Settings
-from neupl.envs.batched import VECTOR, GameSpec
+from neupl.envs.batched import PIXELS, VECTOR, GameSpec
 from neupl.models.base import Observations, PopulationNetwork, mlp
 from neupl.models.per_agent import PerAgentMLP
+from neupl.models.frames import Patches, encode_frames
+
+PATCH_CHANNELS, MAX_PATCHES_ACROSS = 8, 12
 
 
 class Options(Settings):
     actor_width: int = Field(64, ge=1, le=4096)
     critic_width: int = Field(64, ge=1, le=4096)
+    frame_width: int = Field(48, ge=1, le=4096)
+    frames: int | None = Field(None, ge=1)  # how many of the latest it reads; by default all
+
+
+class FrameEncoder(nn.Module):
+    """Shared by all agents: a few channels for each patch of a frame, then one layer.
+
+    In a game drawn from sprites, the middle pixel of each is its patch.
+    """
+
+    def __init__(self, game: GameSpec, options: Options) -> None:
+        super().__init__()
+        self.frames = min(game.pixel_shape[0], options.frames or game.pixel_shape[0])
+        size = math.ceil(max(game.pixel_shape[1:3]) / game.sprite / MAX_PATCHES_ACROSS)
+        self.patches = Patches(game.pixel_shape[1:], size, game.sprite)
+        self.patch = nn.Linear(self.patches.width, PATCH_CHANNELS)
+        self.layer = nn.Linear(self.patches.count * PATCH_CHANNELS, options.frame_width)
+        self.width = self.frames * options.frame_width
+        # A product with three columns is slow, so narrow patches go through it several at a time.
+        self.together = max(
+            n for n in range(1, max(2, 18 // self.patches.width)) if self.patches.count % n == 0
+        )
+        # Torch's own start leaves the features of a mostly black frame too faint to learn from.
+        for layer, gain in ((self.patch, 3.0), (self.layer, 1.5)):
+            nn.init.normal_(layer.weight, std=gain / layer.in_features**0.5)
+            nn.init.zeros_(layer.bias)
+
+    def forward(self, pixels: Tensor) -> Tensor:
+        """Cutting patches first makes the search for repeated frames cheap."""
+        patches = self.patches(pixels[:, -self.frames :])
+        return encode_frames(self._encode, self.training, patches).flatten(1)
+
+    def _encode(self, patches: Tensor) -> Tensor:
+        weight = torch.block_diag(*[self.patch.weight / 255] * self.together)
+        hidden = linear(
+            patches.float().view(-1, weight.shape[1]), weight, self.patch.bias.repeat(self.together)
+        )
+        return self.layer(hidden.relu_().view(len(patches), -1)).relu_()
 
 
 class LightNetwork(PopulationNetwork):
     def __init__(self, game: GameSpec, agents: int, opponents: int, options: Options) -> None:
         super().__init__(game, agents, opponents)
-        features, width = game.vector_size, options.critic_width
+        self.encoder = FrameEncoder(game, options) if game.pixel_shape else None
+        features, width = game.vector_size + (self.encoder.width if self.encoder else 0), options.critic_width
         self.actors = PerAgentMLP(
             agents, features, options.actor_width, options.actor_width, len(game.actions)
         )
@@ -32,7 +78,9 @@ class LightNetwork(PopulationNetwork):
         self.critic_head = mlp(width, width, 1)
 
     def encode(self, observations: Observations) -> Tensor:
-        return observations[VECTOR]
+        if self.encoder is None:
+            return observations[VECTOR]
+        return torch.cat([observations[VECTOR], self.encoder(observations[PIXELS])], 1)
 
     def actor(self, features: Tensor, agents: Tensor) -> Tensor:
         return self.actors(features, agents - 1)

@@ -2,10 +2,12 @@
 
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import linear
 
 from neupl.basics.settings import Settings
-from neupl.envs.batched import VECTOR, GameSpec
+from neupl.envs.batched import PIXELS, VECTOR, GameSpec
 from neupl.models.base import Observations, PopulationNetwork, mlp
+from neupl.models.frames import Patches, encode_frames
 
 
 class Options(Settings):
@@ -26,10 +28,49 @@ class VectorTrunk(nn.Module):
         return torch.cat([observations[VECTOR], self.layers(observations[VECTOR])], 1)
 
 
+class PixelTrunk(nn.Module):
+    """RWS's: convolutions and two layers on each frame, then an LSTM over the frames from a zero state."""
+
+    head_widths = (512, 256, 128)
+    width = 256
+
+    def __init__(self, game: GameSpec) -> None:
+        super().__init__()
+        frames, *_, channels = game.pixel_shape
+        self.patches = Patches(game.pixel_shape[1:], 3)
+        self.convolution = nn.Conv2d(channels, 32, 3, stride=3)
+        self.pointwise = nn.Conv2d(32, 16, 1)
+        inputs = 16 * self.patches.count + game.vector_size // frames
+        self.layers = mlp(inputs, 256, 256, linear_output=False)
+        self.lstm = nn.LSTM(256, self.width, batch_first=True)
+
+    def forward(self, observations: Observations) -> Tensor:
+        """The LSTM is written out, so that its input product too is made once for each distinct frame."""
+        pixels, lstm = observations[PIXELS], self.lstm
+        vectors = observations[VECTOR].unflatten(1, (pixels.shape[1], -1))
+        hidden = cell = None
+        for gates in encode_frames(self._gate_inputs, self.training, pixels, vectors).unbind(1):
+            if hidden is not None:
+                gates = torch.addmm(gates, hidden, lstm.weight_hh_l0.T)
+            keep_new, keep_old, new, show = gates.chunk(4, 1)
+            fresh = keep_new.sigmoid() * new.contiguous().tanh()
+            cell = fresh if cell is None else torch.addcmul(fresh, keep_old.sigmoid(), cell)
+            hidden = show.sigmoid() * cell.tanh()
+        assert hidden is not None
+        return hidden
+
+    def _gate_inputs(self, frames: Tensor, vectors: Tensor) -> Tensor:
+        hidden = self.patches(frames).float().mul_(1 / 255).view(-1, self.patches.width)
+        for layer in (self.convolution, self.pointwise):
+            hidden = linear(hidden, layer.weight.permute(0, 2, 3, 1).flatten(1), layer.bias).relu_()
+        hidden = self.layers(torch.cat([hidden.view(len(frames), -1), vectors], 1))
+        return linear(hidden, self.lstm.weight_ih_l0, self.lstm.bias_ih_l0 + self.lstm.bias_hh_l0)
+
+
 class PaperNetwork(PopulationNetwork):
     def __init__(self, game: GameSpec, agents: int, opponents: int, options: Options) -> None:
         super().__init__(game, agents, opponents)
-        self.trunk = VectorTrunk(game)
+        self.trunk = PixelTrunk(game) if game.pixel_shape else VectorTrunk(game)
         inputs = self.trunk.width + opponents
         self.actor_head = mlp(inputs, *self.trunk.head_widths, len(game.actions))
         self.critic_head = mlp(inputs + opponents + 1, *self.trunk.head_widths, 1)

@@ -19,7 +19,7 @@ class PerAgentMLP(nn.Module):
     def forward(self, inputs: Tensor, indices: Tensor) -> Tensor:
         """Row r goes through the network with index `indices[r]`, counted from 0."""
         counts = torch.bincount(indices, minlength=self.agents)
-        layers = list(zip(self.weights.parameters(), self.biases.parameters(), strict=True))
+        layers = list(zip(self.weights, self.biases, strict=True))
         present = counts.nonzero()[:, 0]
         if 2 * len(present) <= self.agents:  # picking weights costs a copy, so only when few are needed
             layers = [(weight[present], bias[present]) for weight, bias in layers]

@@ -7,6 +7,7 @@ import numpy as np
 
 from neupl.basics.arrays import Arrays, BoolArray, FloatArray, IntArray
 from neupl.basics.errors import UserError
+from neupl.basics.memory import reuse_freed_memory
 from neupl.envs.batched import SEATS, BatchedGame
 from neupl.evaluation.metrics import Estimate
 from neupl.population.acting import RANDOM_PLAYER, Policy, by_seat, choose_actions, take_rows
@@ -51,6 +52,7 @@ def play_matches(
 ) -> Matches:
     """`episodes` games for each of the `[pairs, 2]` agents. Every game begun is played to its end."""
     episodes = even(episodes)
+    reuse_freed_memory()
     game = arena.make_game(min(arena.max_batch, len(pairs) * episodes), int(rng.integers(2**62)))
     try:
         tournament = _Tournament(game, pairs, episodes, rng)

@@ -2,6 +2,8 @@
 
 import os
 
+from neupl.basics.quiet import VERBOSE
+
 # Ray reads these as it is imported, and the processes that it starts here inherit them.
 ENVIRONMENT = {
     "RAY_USAGE_STATS_ENABLED": "0",  # they make Ray call outside hosts
@@ -11,6 +13,5 @@ ENVIRONMENT = {
 }
 os.environ.update(ENVIRONMENT)
 
-VERBOSE = os.environ.get("NEUPL_VERBOSE", "0") != "0"  # shows all that Ray says
 if not VERBOSE:
     os.environ.setdefault("RAY_BACKEND_LOG_LEVEL", "fatal")

@@ -4,13 +4,14 @@ import logging
 import os
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import torch
 
 from neupl.experiment.config import Config, Resources
-from neupl.training import VERBOSE
+from neupl.basics.quiet import VERBOSE, silenced_stderr
+from neupl.training.reaper import descendants, reaping
 from neupl.training.placement import Placement, local_cores, place_locally
 
 OBJECT_STORE_BYTES_PER_PROCESS = 200 * 2**20
@@ -21,22 +22,21 @@ def ray_session(config: Config, address: str | None, notify: Callable[[str], Non
     """A Ray that the caller has started is used as it is, and left running."""
     placement = place_locally(config.resources, local_cores(), torch.cuda.device_count())
     os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # on Linux too, this keeps Ray on loopback
-    with _quiet():
+    with _quiet(), ExitStack() as on_leaving:
         import ray
 
-        ours = not ray.is_initialized()
-        try:
-            if ours:
-                _init(
-                    address="local",
-                    num_cpus=max(1, placement.cpus),
-                    include_dashboard=False,
-                    object_store_memory=OBJECT_STORE_BYTES_PER_PROCESS * (1 + placement.cpus),
-                )
-            yield placement
-        finally:
-            if ours:
-                ray.shutdown()
+        if not ray.is_initialized():
+            before = descendants()
+            on_leaving.callback(ray.shutdown)
+            _init(
+                address="local",
+                num_cpus=max(1, placement.cpus),
+                include_dashboard=False,
+                object_store_memory=OBJECT_STORE_BYTES_PER_PROCESS * (1 + placement.cpus),
+            )
+            on_leaving.enter_context(reaping(descendants() - before))
+            on_leaving.callback(ray.shutdown)
+        yield placement
 
 
 def room_for_runs(config: Config, runs: int, address: str | None) -> tuple[int, Resources]:
@@ -44,20 +44,12 @@ def room_for_runs(config: Config, runs: int, address: str | None) -> tuple[int, 
 
 
 def _init(**arguments: Any) -> None:
-    """Ray's C++ core writes to the standard error's descriptor until its own log files are open."""
     import ray
 
-    if VERBOSE:
-        ray.init(**arguments)
-        return
-    kept = os.dup(2)
-    try:
-        with open(os.devnull, "wb") as nowhere:
-            os.dup2(nowhere.fileno(), 2)
-        ray.init(**arguments, logging_level=logging.CRITICAL, log_to_driver=False)
-    finally:
-        os.dup2(kept, 2)
-        os.close(kept)
+    with silenced_stderr():
+        ray.init(
+            **arguments, **({} if VERBOSE else {"logging_level": logging.CRITICAL, "log_to_driver": False})
+        )
 
 
 @contextmanager

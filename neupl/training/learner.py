@@ -15,6 +15,7 @@ from ray.rllib.utils.metrics import NUM_ENV_STEPS_TRAINED_LIFETIME
 from torch import Tensor
 
 from neupl.basics.arrays import Arrays, BoolArray, FloatArray
+from neupl.basics.memory import reuse_freed_memory
 from neupl.training.job import AGENTS, LOSS_MASK, Job
 from neupl.training.loss import appo_loss
 from neupl.training.module import PopulationModule
@@ -40,6 +41,7 @@ class Update(NamedTuple):
 class PopulationLearner(DirectAPPOLearner):
     def build(self) -> None:
         self.job: Job = self.config.learner_config_dict["job"]
+        reuse_freed_memory()
         torch.set_num_threads(self.config.learner_config_dict["threads"])
         appo = self.job.config.appo
         # Copied after every update, the target network is the current one: skip its pass and the copy.

@@ -12,6 +12,7 @@ from ray.rllib.env import INPUT_ENV_SPACES
 from ray.rllib.env.env_runner import EnvRunner
 
 from neupl.basics.errors import UserError
+from neupl.basics.memory import reuse_freed_memory
 from neupl.envs import make_batched
 from neupl.experiment.trained import network_of
 from neupl.population.acting import Policy, joined_policy, network_policy
@@ -26,6 +27,7 @@ class PopulationRunner(EnvRunner):
         super().__init__(config=config, **kwargs)
         self.job: Job = config.learner_config_dict["job"]
         self.rollout: Rollout | None = None  # built at the first request, whose stream seeds it
+        reuse_freed_memory()
         if self.worker_index:
             torch.set_num_threads(1)
         self.network = self.job.make_network().eval()

@@ -1,0 +1,1 @@
+"""Long learning runs and timings. Run each from the checkout, as `python -m benchmarks.NAME`."""

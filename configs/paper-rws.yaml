@@ -1,0 +1,32 @@
+# The paper's Running With Scissors run: its network, its APPO settings and RLlib's own loss.
+# The paper used 319 runners and a GPU: add resources.env_runners=319 on a cluster.
+# game.name=rws_meltingpot plays the same game on Melting Pot itself.
+game:
+  name: rws
+population:
+  size: 11
+  sampler: afp
+  fp_steps: 2
+model:
+  name: paper
+appo:
+  lr: 1.5e-4
+  gamma: 0.995
+  vf_loss_coeff: 0.5
+  entropy_coeff: 0.02
+  grad_clip: 80
+  train_batch_size: 6000
+  rollout_fragment_length: 64
+  clip_param: 0.4  # RLlib's default; the paper gives none
+  reward_scale: 1
+  final_lr_fraction: 1
+  final_entropy_fraction: 1
+  vtrace_lambda: 1
+  normalize_advantages: false
+  fold_forced_frames: false
+checkpoint:
+  every_seconds: 300
+log:
+  every_seconds: 10
+stop:
+  env_steps: 33_750_000_000  # 12,500 x 450 updates

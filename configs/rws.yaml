@@ -1,0 +1,18 @@
+# Running With Scissors on a laptop: four agents on the compiled twin.
+game:
+  name: rws
+population:
+  size: 4
+  sampler: afp
+model:
+  name: light
+  options:
+    frames: 2
+appo:
+  lr: 2e-3
+  gamma: 0.995
+  entropy_coeff: 0.02
+  final_entropy_fraction: 0.2
+  vtrace_lambda: 0.95
+stop:
+  minutes: 8

@@ -1,0 +1,15 @@
+"""Keeping freed memory for the next batch."""
+
+import ctypes
+import platform
+
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+LARGEST_REUSED, MOST_KEPT = 32 * 2**20, 2**30
+
+
+def reuse_freed_memory() -> None:
+    """glibc hands large arrays back to the system, and every batch then pays page faults for them again."""
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(M_MMAP_THRESHOLD, LARGEST_REUSED)
+        mallopt(M_TRIM_THRESHOLD, MOST_KEPT)

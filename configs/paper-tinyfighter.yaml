@@ -19,6 +19,7 @@ appo:
   clip_param: 0.4  # RLlib's default; the paper gives none
   reward_scale: 1
   final_lr_fraction: 1
+  final_entropy_fraction: 1
   vtrace_lambda: 1
   normalize_advantages: false
   fold_forced_frames: false

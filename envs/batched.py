@@ -25,6 +25,7 @@ class GameSpec:
     sprite: int = 1  # pixels across one cell, in a game that is drawn on a grid
     max_return: float = 1.0  # the size of a clear win: the scale for warnings and figures
     reward_scale: float = 1.0  # what training multiplies rewards by, unless the config says
+    entropy_coeff: float = 0.04  # likewise; short games need more, or agents settle before their opponents do
     frames_per_second: float = 2.0
     summary: tuple[str, ...] = ()  # names of the numbers that describe a player when a game ends
     max_batch: int = 2048  # the most games worth holding at once
@@ -37,6 +38,11 @@ class Step(NamedTuple):
     terminated: BoolArray  # [games]; a true ending
     truncated: BoolArray  # [games]; cut by a time limit that the players cannot see
     shaped_rewards: Float32Array | None = None  # [games, seats]; what agent 1 trains on in their place
+
+
+class Situations(NamedTuple):
+    observations: Arrays  # [situations, ...]
+    masks: BoolArray  # [situations, actions]
 
 
 class Reader(Protocol):
@@ -56,8 +62,9 @@ class NoPicture(UserError):
 class Judge(ABC):
     """Every situation of a game that is small enough to solve, and exact best responses in it."""
 
-    observations: Arrays  # [situations, ...]
-    masks: BoolArray  # [situations, actions]
+    @abstractmethod
+    def situations(self) -> Situations:
+        """All those in which a seat acts."""
 
     @abstractmethod
     def exploitability(self, policies: FloatArray, mixtures: FloatArray) -> FloatArray:

@@ -20,6 +20,7 @@ FAMILIES = {
     "tinyfighter": Family("tinyfighter"),
     "rws": Family("rws.twin", rules_name="rws"),
     "rws_meltingpot": Family("rws.meltingpot", rules_name="rws"),
+    "matrix": Family("matrix_game", "GAME_OR_FILE", rules_name="matrix"),
 }
 
 

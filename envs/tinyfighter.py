@@ -15,8 +15,8 @@ from pydantic import Field, model_validator
 
 from neupl.basics.arrays import BoolArray, Float32Array, FloatArray, IntArray, UInt8Array
 from neupl.basics.settings import Settings
-from neupl.envs.batched import SEATS, VECTOR, BatchedGame, GameSpec, Step
 from neupl.basics.streams import Streams, draw, make_streams
+from neupl.envs.batched import SEATS, VECTOR, BatchedGame, GameSpec, Step
 
 LEFT, RIGHT, KICK, NOTHING = range(4)
 ACTIONS = ("left", "right", "kick", "nothing")

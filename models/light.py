@@ -13,8 +13,8 @@ from torch.nn.functional import linear
 from neupl.basics.settings import Settings
 from neupl.envs.batched import PIXELS, VECTOR, GameSpec
 from neupl.models.base import Observations, PopulationNetwork, mlp
-from neupl.models.per_agent import PerAgentMLP
 from neupl.models.frames import Patches, encode_frames
+from neupl.models.per_agent import PerAgentMLP
 
 PATCH_CHANNELS, MAX_PATCHES_ACROSS = 8, 12
 

@@ -5,9 +5,9 @@ from numba import njit
 from numpy.typing import NDArray
 
 from neupl.basics.arrays import FloatArray, IntArray
+from neupl.basics.streams import Streams, draw
 from neupl.envs.batched import SEATS
 from neupl.envs.rws.terms import PAPER, ROCK, SCISSORS, action_parts
-from neupl.basics.streams import Streams, draw
 
 Cells = NDArray[np.int8]  # [PLANES, rows x columns], with a margin so that no view leaves the array
 

@@ -7,13 +7,13 @@ import numpy as np
 from numba import njit
 
 from neupl.basics.arrays import BoolArray, Float32Array, FloatArray, IntArray, UInt8Array
+from neupl.basics.streams import Streams, draw, make_streams
 from neupl.envs.batched import PIXELS, SEATS, VECTOR, BatchedGame, Step
 from neupl.envs.rws import grid, sight, terms
 from neupl.envs.rws.grid import PICKED, Cells, lay_out, play_frame
 from neupl.envs.rws.picture import picture
 from neupl.envs.rws.sight import VIEW, look
 from neupl.envs.rws.terms import MEMORY, PAYOFF_SCALE, cyclic_payoff, rules, shaped_reward
-from neupl.basics.streams import Streams, draw, make_streams
 
 __all__ = ["build", "rules"]
 CHANCES = 4  # who moves first, and who tags first

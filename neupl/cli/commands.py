@@ -7,6 +7,7 @@ import typer
 from typer import Argument, Option
 
 import neupl
+from neupl.cli import matrix
 from neupl.cli.options import (
     Address,
     Backend,
@@ -28,6 +29,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.add_typer(matrix.app, name="matrix")
 
 
 def _show_version(wanted: bool) -> None:

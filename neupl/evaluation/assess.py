@@ -6,15 +6,15 @@ import numpy as np
 
 from neupl.basics.arrays import FloatArray
 from neupl.basics.listener import Listener
+from neupl.envs.batched import Situations
 from neupl.evaluation import metrics
-from neupl.evaluation.exact import exact_exploitability
+from neupl.evaluation.exact import exact_exploitability, tabulate
 from neupl.evaluation.intervals import mean_of_replicates
-from neupl.evaluation.matches import Arena, Progress, Situations
+from neupl.evaluation.matches import Arena, Progress
 from neupl.evaluation.metrics import Estimate
 from neupl.evaluation.results import Comparison, Exploiter, RunResult
 from neupl.evaluation.tables import cross_play, round_robin
 from neupl.experiment.trained import TrainedRun
-from neupl.population.acting import probabilities
 from neupl.population.graphs import with_random_player
 
 WITHIN, ACROSS, EXPLOITERS = range(3)  # the random streams of one seed
@@ -107,8 +107,6 @@ def _progress(listener: Listener, label: str) -> Progress:
 
 
 def _distances(run: TrainedRun, situations: Situations) -> FloatArray:
-    observations, masks = situations
-    if not len(masks):
+    if not len(situations.masks):
         return np.zeros((run.size, run.size))
-    logits = (run.policy(observations, np.full(len(masks), agent)) for agent in range(1, run.size + 1))
-    return metrics.policy_distances(np.array([probabilities(part, masks) for part in logits]))
+    return metrics.policy_distances(tabulate(run.policy, run.size, situations)[1:])

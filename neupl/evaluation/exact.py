@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from neupl.basics.arrays import Arrays, BoolArray, FloatArray
-from neupl.envs.batched import TooLargeToSolve
+from neupl.basics.arrays import FloatArray
+from neupl.envs.batched import Situations, TooLargeToSolve
 from neupl.experiment.trained import TrainedRun
 from neupl.population.acting import Policy, probabilities
 from neupl.population.graphs import with_random_player
@@ -23,11 +23,12 @@ def exact_exploitability(run: TrainedRun, notify: Callable[[str], None]) -> Floa
         game.close()
     if judge is None:
         return None
-    policies = tabulate(run.policy, run.size, judge.observations, judge.masks)
+    policies = tabulate(run.policy, run.size, judge.situations())
     return judge.exploitability(policies, with_random_player(run.mixtures))
 
 
-def tabulate(policy: Policy, size: int, observations: Arrays, masks: BoolArray) -> FloatArray:
+def tabulate(policy: Policy, size: int, situations: Situations) -> FloatArray:
     """`[1 + size, situations, actions]`: the random player's probabilities, then each agent's."""
+    observations, masks = situations
     logits = [policy(observations, np.full(len(masks), agent)) for agent in range(1, size + 1)]
     return np.array([probabilities(part, masks) for part in (np.zeros(masks.shape, np.float32), *logits)])

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neupl.basics.arrays import Arrays, BoolArray, FloatArray, IntArray
+from neupl.basics.arrays import Arrays, FloatArray, IntArray
 from neupl.basics.errors import UserError
 from neupl.basics.memory import reuse_freed_memory
-from neupl.envs.batched import SEATS, BatchedGame
+from neupl.envs.batched import SEATS, BatchedGame, Situations
 from neupl.evaluation.metrics import Estimate
 from neupl.population.acting import RANDOM_PLAYER, Policy, by_seat, choose_actions, take_rows
 
@@ -26,20 +26,13 @@ class Arena(NamedTuple):
     policy: Policy
 
 
-class Situations(NamedTuple):
-    """A sample of the moments at which a seat had a choice."""
-
-    observations: Arrays
-    masks: BoolArray
-
-
 class Matches(NamedTuple):
     """Side 0 is the first of a pair."""
 
     returns: Estimate  # [pairs]; of side 0
     choices: FloatArray  # [pairs, sides, actions]; how often an episode chose each, where there was a choice
     summaries: FloatArray  # [pairs, sides, numbers]; means at the episodes' ends
-    situations: Situations
+    situations: Situations  # a sample of those in which a seat had a choice
 
 
 def even(episodes: int) -> int:

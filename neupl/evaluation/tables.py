@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from neupl.basics.arrays import FloatArray
-from neupl.evaluation.matches import Arena, Progress, Situations, play_matches
+from neupl.envs.batched import Situations
+from neupl.evaluation.matches import Arena, Progress, play_matches
 from neupl.evaluation.metrics import Estimate
 from neupl.population.acting import Policy, joined_policy
 

@@ -28,10 +28,10 @@ class Model(Settings):
 
 
 class Appo(Settings):
-    lr: float = Field(2e-3, gt=0)
+    lr: float = Field(4e-3, gt=0)
     gamma: float = Field(0.99, ge=0, le=1)
     vf_loss_coeff: float = Field(0.5, ge=0)
-    entropy_coeff: float = Field(0.01, ge=0)
+    entropy_coeff: Annotated[float | None, NoneIfAuto] = Field(None, ge=0)
     clip_param: float = Field(0.2, gt=0)
     grad_clip: float = Field(1.0, gt=0)
     train_batch_size: int = Field(4096, ge=2, le=2**20)
@@ -39,8 +39,8 @@ class Appo(Settings):
     num_epochs: int = Field(1, ge=1, le=100)
     target_network_update_freq: int = Field(1, ge=1)
     reward_scale: Annotated[float | None, NoneIfAuto] = Field(None, gt=0)
-    final_lr_fraction: float = Field(0.1, ge=0, le=1)
-    final_entropy_fraction: float = Field(1.0, ge=0, le=1)
+    final_lr_fraction: float = Field(0.02, ge=0, le=1)
+    final_entropy_fraction: float = Field(0.05, ge=0, le=1)
     # Changes to RLlib's loss. They are off at 1, false and false.
     vtrace_lambda: float = Field(0.9, ge=0, le=1)
     normalize_advantages: bool = True

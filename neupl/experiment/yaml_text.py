@@ -28,7 +28,11 @@ class _Loader(_Base):
 
 
 class _Dumper(yaml.SafeDumper):
-    """Quotes the text that our loader would take for a number."""
+    """Quotes the text that our loader would take for a number, and writes a row of a table on one line."""
+
+    def represent_list(self, data: Any) -> yaml.SequenceNode:
+        flat = not any(isinstance(item, list | dict) for item in data)
+        return self.represent_sequence("tag:yaml.org,2002:seq", data, flow_style=flat)
 
 
 for _tag, _pattern in (
@@ -37,6 +41,7 @@ for _tag, _pattern in (
 ):
     for _kind in (_Loader, _Dumper):
         _kind.add_implicit_resolver(_tag, re.compile(_pattern), list("-+.0123456789"))
+_Dumper.add_representer(list, _Dumper.represent_list)
 _Loader.add_constructor(_INT, lambda loader, node: int(node.value))
 
 

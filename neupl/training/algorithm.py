@@ -59,7 +59,7 @@ def rllib_config(job: Job, placement: Placement) -> APPOConfig:
             lr=appo.lr,
             gamma=appo.gamma,
             vf_loss_coeff=appo.vf_loss_coeff,
-            entropy_coeff=appo.entropy_coeff,
+            entropy_coeff=job.entropy_coeff,
             clip_param=appo.clip_param,
             grad_clip=appo.grad_clip,
             train_batch_size_per_learner=appo.train_batch_size,

@@ -9,10 +9,10 @@ from typing import Any
 
 import torch
 
-from neupl.experiment.config import Config, Resources
 from neupl.basics.quiet import VERBOSE, silenced_stderr
-from neupl.training.reaper import descendants, reaping
+from neupl.experiment.config import Config, Resources
 from neupl.training.placement import Placement, local_cores, place_locally
+from neupl.training.reaper import descendants, reaping
 
 OBJECT_STORE_BYTES_PER_PROCESS = 200 * 2**20
 

@@ -26,6 +26,11 @@ class Job:
         return (self.frozen.state.config if self.frozen else self.config).population.size
 
     @property
+    def entropy_coeff(self) -> float:
+        given = self.config.appo.entropy_coeff
+        return self.game.entropy_coeff if given is None else given
+
+    @property
     def games_per_runner(self) -> int:
         """By default, as many as make one fragment from each a whole batch."""
         appo = self.config.appo

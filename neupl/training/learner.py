@@ -46,7 +46,7 @@ class PopulationLearner(DirectAPPOLearner):
         appo = self.job.config.appo
         # Copied after every update, the target network is the current one: skip its pass and the copy.
         self.target_is_current = appo.target_network_update_freq == 1 and appo.num_epochs == 1
-        self.entropy_coeff = appo.entropy_coeff
+        self.entropy_coeff = self.job.entropy_coeff
         self.losses: dict[str, Tensor] = {}
         super().build()
 

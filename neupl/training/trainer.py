@@ -78,7 +78,7 @@ class Trainer:
         return Lesson(
             counters.updates,
             appo.lr * (1 - progress * (1 - appo.final_lr_fraction)),
-            appo.entropy_coeff * (1 - progress * (1 - appo.final_entropy_fraction)),
+            self._job.entropy_coeff * (1 - progress * (1 - appo.final_entropy_fraction)),
             self.schedule.training,
         )
 

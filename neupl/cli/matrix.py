@@ -1,0 +1,102 @@
+"""The commands on matrix games."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from neupl.basics.errors import UserError
+from neupl.basics.files import make_folder, replace_text
+from neupl.cli.options import whole_number
+
+if TYPE_CHECKING:
+    from neupl.matrix import Solution
+
+app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="FP and AFP on payoff tables.")
+
+DEFAULT_STEPS, DEFAULT_STEPS_TO_A_GAP = 10_000, 10**8
+MAX_LISTED = 40
+
+
+@app.command()
+def solve(
+    game: Annotated[
+        str,
+        Argument(
+            metavar="GAME_OR_FILE",
+            help="A CSV, TSV or .npy file, or rps, cyclic:N, transitive:N, saferock, saferock-quoted, gaussian:MxN.",
+        ),
+    ],
+    algorithm: Annotated[str, Option(metavar="fp|afp|naive-afp")] = "afp",
+    steps: Annotated[int | None, Option(parser=whole_number, metavar="T", help="By default 10,000.")] = None,
+    fp_steps: Annotated[int, Option(metavar="K", help="FP steps before AFP begins.")] = 0,
+    ties: Annotated[str, Option(metavar="first|random")] = "first",
+    gap: Annotated[float | None, Option(help="Stop once the bounds on the value are this close.")] = None,
+    lp: Annotated[bool | None, Option(help="Find the exact value. By default, up to 300x300.")] = None,
+    labels: Annotated[str, Option(metavar="auto|none|rows|columns|both", help="Which have labels.")] = "auto",
+    decimal: Annotated[str, Option(metavar="auto|point|comma", help="The file's decimal mark.")] = "auto",
+    seed: Annotated[int, Option(min=0, help="For random ties and Gaussian games.")] = 0,
+    plot: Annotated[Path | None, Option(help="Draw FP against AFP into this .png, .pdf or .svg.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Solve a zero-sum game. Payoffs are the row player's."""
+    from neupl import matrix
+
+    table = matrix.open_game(game, labels.lower(), decimal.lower(), seed)
+    options: dict[str, Any] = {"fp_steps": fp_steps, "ties": ties.lower(), "seed": seed}
+    if steps is None:
+        steps = DEFAULT_STEPS if gap is None else DEFAULT_STEPS_TO_A_GAP
+    solution = matrix.solve(table, algorithm.lower(), steps, lp=lp, gap=gap, **options)
+    if plot:
+        from neupl.report.matrix_figures import write_comparison
+
+        write_comparison(plot, Path(game).name, table.payoffs, solution.responses, **options)
+    if as_json:
+        print(json.dumps({"version": 1, **solution._asdict()}, default=lambda array: array.tolist()))
+    else:
+        _print_solution(solution, algorithm.upper(), gap)
+
+
+@app.command()
+def figures(
+    out: Annotated[Path, Option(help="The folder for them.")] = Path("figures"), seed: int = 0
+) -> None:
+    """Draw the paper's figures (a) to (f), at its sample sizes."""
+    from neupl.report.matrix_figures import write_figures
+
+    if seed < 0:
+        raise UserError(f"--seed is 0 or more, not {seed}.")
+    numbers = write_figures(make_folder(out), seed)
+    replace_text(out / "numbers.json", json.dumps({"version": 1, "seed": seed, **numbers}, indent=1))
+    print(f"Wrote {len(numbers)} figures, as PNG and PDF, and numbers.json to {out}")
+
+
+def _print_solution(solution: "Solution", algorithm: str, gap: float | None) -> None:
+    size = f"{len(solution.row_labels)}x{len(solution.column_labels)}"
+    print(f"{algorithm} on a {size} game: {solution.steps:,} steps, {solution.responses:,} best responses")
+    _print_strategy("Row", solution.row_labels, solution.row_strategy.tolist())
+    _print_strategy("Column", solution.column_labels, solution.column_strategy.tolist())
+    low, high = solution.value_bounds
+    print(f"\nWorst-case payoff  {low:z.6g}")
+    if solution.value is None:
+        print(f"Value              between {low:z.6g} and {high:z.6g} (--lp finds it exactly)")
+        print(f"Exploitability     at most {solution.gap:z.6g} for each player")
+    else:
+        value = solution.value if abs(solution.value) > 1e-9 * solution.gap else 0.0
+        print(f"Value              {value:z.6g}")
+        print(f"Exploitability     {value - low:z.6g} (row), {high - value:z.6g} (column)")
+    if gap is not None and solution.gap > gap * (1 + 1e-9) + 1e-12:
+        print(f"The gap is {solution.gap:.6g}, still above {gap:g}. Raise --steps.")
+
+
+def _print_strategy(player: str, labels: Sequence[str], weights: list[float]) -> None:
+    entries = list(zip(labels, weights, strict=True))
+    if len(entries) > MAX_LISTED:
+        entries = sorted((entry for entry in entries if entry[1]), key=lambda entry: -entry[1])[:MAX_LISTED]
+        player += f" (the heaviest {len(entries)} of {len(labels)}; --json gives all)"
+    print(f"\n{player} strategy")
+    for label, weight in entries:
+        print(f"  {weight:.4f}  {label if label.isprintable() else ascii(label)}")

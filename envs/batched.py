@@ -23,13 +23,15 @@ class GameSpec:
     vector_size: int
     pixel_shape: tuple[int, ...] = ()  # (frames, height, width, channels), oldest frame first
     sprite: int = 1  # pixels across one cell, in a game that is drawn on a grid
-    max_return: float = 1.0  # the size of a clear win: the scale for warnings and figures
-    reward_scale: float = 1.0  # what training multiplies rewards by, unless the config says
-    entropy_coeff: float = 0.04  # likewise; short games need more, or agents settle before their opponents do
+    max_return: float = 0.0  # a clear win, the scale for warnings and figures; 0: measure it by random play
+    # What training uses unless the config says; 0: choose it from random play.
+    reward_scale: float = 0.0
+    entropy_coeff: float = 0.0
     frames_per_second: float = 2.0
     summary: tuple[str, ...] = ()  # names of the numbers that describe a player when a game ends
     max_batch: int = 2048  # the most games worth holding at once
     compiled: bool = False  # whether a frame costs next to nothing
+    turn_based: bool = False  # whether a seat that waits sees nothing, so that its frame must be folded
     version: int = 1  # of the rules; runs under different versions are never compared
 
 

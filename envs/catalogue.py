@@ -21,6 +21,9 @@ FAMILIES = {
     "rws": Family("rws.twin", rules_name="rws"),
     "rws_meltingpot": Family("rws.meltingpot", rules_name="rws"),
     "matrix": Family("matrix_game", "GAME_OR_FILE", rules_name="matrix"),
+    "openspiel": Family("outside.openspiel_game", "NAME"),
+    "pettingzoo": Family("outside.pettingzoo_game", "MODULE:FACTORY"),
+    "batched": Family("outside.own_batch", "MODULE:FACTORY"),
 }
 
 

@@ -41,7 +41,6 @@ class MatrixGame(BatchedGame, Judge):
             vector_size=2,
             max_return=float(np.ptp(payoffs)) / 2 or 1.0,
             reward_scale=1 / (float(np.abs(payoffs).max()) or 1.0),
-            entropy_coeff=0.5,
             max_batch=4096,
             compiled=True,
         )

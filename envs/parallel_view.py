@@ -53,9 +53,11 @@ class ParallelView(ParallelEnv):
         self.render_mode = render_mode
         self.metadata = {"name": name, "render_modes": ["rgb_array"], "render_fps": spec.frames_per_second}
         self.possible_agents = list(PLAYERS)
-        self.agents = []
+        self.agents: list[str] = []
         self.observation_spaces = {player: observation_space(spec) for player in PLAYERS}
-        self.action_spaces = {player: spaces.Discrete(len(spec.actions)) for player in PLAYERS}
+        self.action_spaces: dict[str, spaces.Space] = {
+            player: spaces.Discrete(len(spec.actions)) for player in PLAYERS
+        }
 
     def observation_space(self, agent: str) -> spaces.Space:
         return self.observation_spaces[agent]

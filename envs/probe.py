@@ -1,16 +1,20 @@
 """A short random play of a game, to refuse one that does not fit before any training starts."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from neupl.basics.arrays import BoolArray, IntArray
+from neupl.basics.arrays import BoolArray, Float32Array, IntArray
 from neupl.basics.errors import UserError
 from neupl.envs.batched import SEATS, GameSpec
 from neupl.envs.catalogue import make_batched
 
 GAMES, FRAMES = 2, 400
+MOST_FRAMES, EPISODES = 5000, 4  # a game that says nothing of its returns is played on until some end
+# In a short game, agents would otherwise settle before their opponents do, and never try another action.
+ENTROPY_OF_ONE_CHOICE, LEAST_ENTROPY = 0.5, 0.04
 
 
 def random_actions(masks: BoolArray, rng: np.random.Generator) -> IntArray:
@@ -19,28 +23,44 @@ def random_actions(masks: BoolArray, rng: np.random.Generator) -> IntArray:
 
 
 def probe(name: str, options: Mapping[str, Any]) -> GameSpec:
+    """The game's spec, with what it leaves open filled in."""
     game, rng = make_batched(name, GAMES, 0, options), np.random.default_rng(0)
-    offered_a_choice = False
+    spec, returns = game.spec, np.zeros(GAMES)
+    largest, episodes, choices = 0.0, 0, 0
     try:
         game.reset()
-        for _ in range(FRAMES):
+        for frame in range(MOST_FRAMES):
+            if frame >= FRAMES and (spec.max_return or episodes >= EPISODES):
+                break
             legal = game.masks.sum(axis=-1)
             if not legal.all():
                 raise UserError(
                     f"{name} gave a mask with no legal action. A seat that waits needs exactly one."
                 )
-            offered_a_choice |= bool((legal > 1).any())
-            rewards = np.asarray(game.step(random_actions(game.masks, rng)).rewards)
-            if rewards.shape != (GAMES, SEATS) or not np.isfinite(rewards).all():
-                raise UserError(
-                    f"{name} must give one finite reward for each game and seat, not {rewards.tolist()}."
-                )
-            if not np.allclose(rewards[:, 0], -rewards[:, 1], atol=1e-5):
-                raise UserError(f"{name} is not zero-sum: a frame paid {rewards.tolist()}.")
+            choices += int((legal > 1).sum())
+            step = game.step(random_actions(game.masks, rng))
+            returns += _checked(np.asarray(step.rewards), name)[:, 0]
+            largest, ended = max(largest, np.abs(returns).max()), step.terminated | step.truncated
+            returns[ended], episodes = 0, episodes + int(ended.sum())
     finally:
         game.close()
-    if not offered_a_choice:
+    if not choices:
         raise UserError(
             f"{name} offered no choice of action in {FRAMES} frames, so there is nothing to learn."
         )
-    return game.spec
+    max_return = spec.max_return or float(largest) or 1.0
+    entropy = max(LEAST_ENTROPY, ENTROPY_OF_ONE_CHOICE * min(1, SEATS * episodes / choices))
+    return replace(
+        spec,
+        max_return=max_return,
+        reward_scale=spec.reward_scale or 1 / max_return,
+        entropy_coeff=spec.entropy_coeff or round(float(entropy), 2),
+    )
+
+
+def _checked(rewards: Float32Array, name: str) -> Float32Array:
+    if rewards.shape != (GAMES, SEATS) or not np.isfinite(rewards).all():
+        raise UserError(f"{name} must give one finite reward for each game and seat, not {rewards.tolist()}.")
+    if not np.allclose(rewards[:, 0], -rewards[:, 1], atol=1e-5):
+        raise UserError(f"The rewards of {name} do not sum to zero: a frame paid {rewards.tolist()}.")
+    return rewards

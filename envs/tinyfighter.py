@@ -60,7 +60,13 @@ class TinyFighter(BatchedGame):
     def __init__(self, games: int, seed: int, rules: Rules) -> None:
         most = rules.health / rules.reward_divisor
         spec = GameSpec(
-            ACTIONS, 13, max_return=most, reward_scale=5 / most, frames_per_second=15, compiled=True
+            ACTIONS,
+            13,
+            max_return=most,
+            reward_scale=5 / most,
+            entropy_coeff=0.04,
+            frames_per_second=15,
+            compiled=True,
         )
         super().__init__(spec, games)
         self.rules = rules

@@ -19,6 +19,7 @@ class PopulationNetwork(nn.Module, ABC):
     """
 
     graph: Tensor  # [agents, opponents]; a buffer, so it travels with the weights
+    agents_own_their_weights = False  # true where training one agent changes no other's actor
 
     def __init__(self, game: GameSpec, agents: int, opponents: int) -> None:
         super().__init__()
@@ -39,6 +40,10 @@ class PopulationNetwork(nn.Module, ABC):
 
     def forward(self, observations: Observations, agents: Tensor) -> Tensor:
         return self.actor(self.encode(observations), agents)
+
+    def copy_agent(self, source: int, target: int) -> None:
+        """A warm start. Needed only where `agents_own_their_weights`."""
+        raise NotImplementedError
 
     def rows(self, agents: Tensor) -> Tensor:
         """Each agent's row of the interaction graph."""

@@ -66,6 +66,7 @@ class LightNetwork(PopulationNetwork):
     def __init__(self, game: GameSpec, agents: int, opponents: int, options: Options) -> None:
         super().__init__(game, agents, opponents)
         self.encoder = FrameEncoder(game, options) if game.pixel_shape else None
+        self.agents_own_their_weights = self.encoder is None
         features, width = game.vector_size + (self.encoder.width if self.encoder else 0), options.critic_width
         self.actors = PerAgentMLP(
             agents, features, options.actor_width, options.actor_width, len(game.actions)
@@ -84,6 +85,9 @@ class LightNetwork(PopulationNetwork):
 
     def actor(self, features: Tensor, agents: Tensor) -> Tensor:
         return self.actors(features, agents - 1)
+
+    def copy_agent(self, source: int, target: int) -> None:
+        self.actors.copy_network(source - 1, target - 1)
 
     def critic(self, features: Tensor, agents: Tensor, opponents: Tensor) -> Tensor:
         hidden = self.critic_row(self.graph).index_select(0, agents - 1)

@@ -1,5 +1,7 @@
 """The networks of "Anticipatory Fictitious Play", layer for layer. All agents share every weight."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import linear
@@ -42,7 +44,7 @@ class PixelTrunk(nn.Module):
         self.pointwise = nn.Conv2d(32, 16, 1)
         inputs = 16 * self.patches.count + game.vector_size // frames
         self.layers = mlp(inputs, 256, 256, linear_output=False)
-        self.lstm = nn.LSTM(256, self.width, batch_first=True)
+        self.lstm: Any = nn.LSTM(256, self.width, batch_first=True)
 
     def forward(self, observations: Observations) -> Tensor:
         """The LSTM is written out, so that its input product too is made once for each distinct frame."""

@@ -5,6 +5,8 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
+ROWS_A_PASS_COSTS = 1024  # the fixed cost of a second pass, as rows of padding
+
 
 class PerAgentMLP(nn.Module):
     def __init__(self, agents: int, *widths: int) -> None:
@@ -15,28 +17,50 @@ class PerAgentMLP(nn.Module):
         self.biases = nn.ParameterList(torch.zeros(agents, 1, o) for _, o in shapes)
         with torch.no_grad():
             self.weights[-1] *= 0.01  # every agent starts as the random player
+        self._layers = list(zip(self.weights, self.biases, strict=True))  # a ParameterList is slow to read
 
     def forward(self, inputs: Tensor, indices: Tensor) -> Tensor:
-        """Row r goes through the network with index `indices[r]`, counted from 0."""
-        counts = torch.bincount(indices, minlength=self.agents)
-        layers = list(zip(self.weights, self.biases, strict=True))
-        present = counts.nonzero()[:, 0]
-        if 2 * len(present) <= self.agents:  # picking weights costs a copy, so only when few are needed
-            layers = [(weight[present], bias[present]) for weight, bias in layers]
-            indices, counts = torch.searchsorted(present, indices), counts[present]
+        """Row r goes through the network with index `indices[r]`, counted from 0.
 
-        depth = int(counts.max()) if len(indices) else 0
-        slots = _slots(indices, counts, depth)
-        padded = inputs.new_zeros(len(counts) * depth, inputs.shape[1]).index_copy_(0, slots, inputs)
-        hidden = padded.view(len(counts), depth, inputs.shape[1])
+        Each network's rows are padded to one depth. Where a few have far more rows than the rest, what they
+        have over goes through a pass of its own.
+        """
+        counts = torch.bincount(indices, minlength=self.agents)
+        sizes, ranks = counts.tolist(), _ranks(indices, counts)
+        present = [index for index, size in enumerate(sizes) if size]
+        depth, fair = max(sizes), 2 * len(indices) // max(1, len(present))
+        if len(present) * (depth - fair) <= ROWS_A_PASS_COSTS:
+            return self._padded(inputs, indices, ranks, present, depth)
+        within, over = (ranks < fair).nonzero()[:, 0], (ranks >= fair).nonzero()[:, 0]
+        first = self._padded(inputs.index_select(0, within), indices[within], ranks[within], present, fair)
+        outputs = first.new_empty(len(inputs), first.shape[1]).index_copy_(0, within, first)
+        return outputs.index_copy_(0, over, self.forward(inputs.index_select(0, over), indices[over]))
+
+    @torch.no_grad()
+    def copy_network(self, source: int, target: int) -> None:
+        for parameter in self.parameters():
+            parameter[target] = parameter[source]
+
+    def _padded(
+        self, inputs: Tensor, indices: Tensor, ranks: Tensor, present: list[int], depth: int
+    ) -> Tensor:
+        layers, networks = self._layers, self.agents
+        if 2 * len(present) <= self.agents:  # picking weights costs a copy, so only when few are needed
+            chosen, networks = indices.new_tensor(present), len(present)
+            layers = [
+                (weight.index_select(0, chosen), bias.index_select(0, chosen)) for weight, bias in layers
+            ]
+            indices = torch.searchsorted(chosen, indices)
+        slots = torch.add(ranks, indices, alpha=depth)
+        hidden = inputs.new_zeros(networks * depth, inputs.shape[1]).index_copy_(0, slots, inputs)
+        hidden = hidden.view(networks, depth, inputs.shape[1])
         for number, (weight, bias) in enumerate(layers):
             hidden = torch.baddbmm(bias, hidden.relu_() if number else hidden, weight)
         return hidden.flatten(0, 1).index_select(0, slots)
 
 
-def _slots(indices: Tensor, counts: Tensor, depth: int) -> Tensor:
-    """Each row's place in a `[networks × depth]` table in which a network's rows stand together."""
-    grouped, order = torch.sort(indices, stable=True)
-    shifts = torch.arange(len(counts), device=indices.device) * depth - (counts.cumsum(0) - counts)
-    places = torch.arange(len(indices), device=indices.device) + shifts.index_select(0, grouped)
-    return torch.empty_like(places).scatter_(0, order, places)
+def _ranks(indices: Tensor, counts: Tensor) -> Tensor:
+    """How many earlier rows have the same index."""
+    grouped, order = torch.sort(indices.short(), stable=True)
+    starts = (counts.cumsum(0) - counts).index_select(0, grouped.int())
+    return torch.empty_like(order).scatter_(0, order, torch.arange(len(order), device=order.device) - starts)

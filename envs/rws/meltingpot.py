@@ -29,7 +29,7 @@ class Substrate:
         self.seen = self._env.reset().observation
 
     def play(self, actions: IntArray) -> None:
-        raw = {}
+        raw: dict[str, int] = {}
         for player, action in enumerate(actions, start=1):
             parts = zip(("move", "turn", "interact"), terms.action_parts(action), strict=True)
             raw |= {f"{player}.{name}": value for name, value in parts}

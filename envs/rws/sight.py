@@ -48,7 +48,7 @@ def sprite_at(cells: Cells, players: IntArray, seat: int, cell: int) -> int:
         return OTHER + 4 * players[1 - seat, MARKED] + (players[1 - seat, FACING] - facing) % 4
     if cells[LIT, cell]:
         return BEAM
-    return WALL + facing if cells[THING, cell] == WALL else np.int64(cells[THING, cell])
+    return WALL + facing if cells[THING, cell] == WALL else int(cells[THING, cell])
 
 
 @njit(cache=True, inline="always")

@@ -36,6 +36,7 @@ def spec(max_batch: int, compiled: bool) -> GameSpec:
         sprite=SPRITE,
         max_return=60,  # about the most that play obtains; the ratios never reach 0 and 1
         reward_scale=0.05,
+        entropy_coeff=0.02,
         frames_per_second=8,
         summary=KINDS,
         max_batch=max_batch,

@@ -8,7 +8,7 @@ Streams = NDArray[np.uint64]
 
 
 def make_streams(games: int, seed: int) -> Streams:
-    return np.random.SeedSequence(seed).generate_state(games, np.uint64)
+    return np.random.SeedSequence(seed).generate_state(games, np.uint64).view(np.uint64)
 
 
 @njit(cache=True)

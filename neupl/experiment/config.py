@@ -17,9 +17,50 @@ class Game(Settings):
 
 class Population(Settings):
     size: int = Field(6, ge=1, le=1024)
-    sampler: Annotated[Literal["fp", "afp"], AnyCase] = "afp"
+    sampler: Annotated[Literal["fp", "afp", "nash", "custom"], AnyCase] = "afp"
     fp_steps: int = Field(2, ge=0)
-    schedule: Annotated[Literal["concurrent"], AnyCase] = "concurrent"
+    graph: list[list[Annotated[float, Field(ge=0, le=1e100)]]] | None = None
+    nash_seconds: float = Field(5, gt=0)
+    nash_episodes: int = Field(200, ge=2)
+    schedule: Annotated[Literal["concurrent", "sequential"], AnyCase] = "concurrent"
+    steps_per_agent: int | None = Field(None, ge=1)
+    warm_start: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_graph_is_its_own_sampler(cls, values: Any) -> Any:
+        graph = values.get("graph") if isinstance(values, dict) else None
+        if (
+            isinstance(graph, list)
+            and graph
+            and isinstance(graph[0], list)
+            and str(values.get("sampler")).lower() != "nash"
+        ):
+            return {"size": len(graph[0]), **values, "sampler": "custom"}
+        return values
+
+    @model_validator(mode="after")
+    def _graph_fits(self) -> Self:
+        graph, size = self.graph, self.size
+        if (graph is None) == (self.sampler == "custom"):
+            raise ValueError("population.graph goes with population.sampler=custom, and with no other.")
+        if graph is not None and (
+            len(graph) not in (size, size + 1) or {len(row) for row in graph} != {size}
+        ):
+            raise ValueError(
+                f"With population.size={size}, population.graph needs {size} rows of {size} weights."
+            )
+        if self.sequential and any(any(row[number:]) for number, row in enumerate(graph or ())):
+            raise ValueError("In a sequential population.graph, each agent can only face earlier ones.")
+        if not self.sequential and (self.steps_per_agent or self.warm_start):
+            raise ValueError(
+                "population.steps_per_agent and .warm_start need population.schedule=sequential."
+            )
+        return self
+
+    @property
+    def sequential(self) -> bool:
+        return self.schedule == "sequential"
 
 
 class Model(Settings):
@@ -52,6 +93,7 @@ class Resources(Settings):
     games_per_runner: Annotated[int | None, NoneIfAuto] = Field(None, ge=1, le=65_536)
     learners: int = Field(0, ge=0, le=1024)
     gpus_per_learner: Annotated[float | None, NoneIfAuto] = Field(None, ge=0, le=1)
+    learner_threads: Annotated[int | None, NoneIfAuto] = Field(None, ge=1, le=256)
     mixed_precision: bool = False
     queue_batches: int = Field(2, ge=1, le=1000)
     wait_seconds: float = Field(0, ge=0)
@@ -74,6 +116,7 @@ class Stop(Settings):
 class Config(Settings):
     format_version: Literal[1] = 1
     seed: int = Field(1, ge=0, lt=2**31)
+    code_folder: str | None = None
     game: Game = Game()
     population: Population = Population()
     model: Model = Model()
@@ -87,4 +130,12 @@ class Config(Settings):
     def _keys_agree(self) -> Self:
         if self.appo.rollout_fragment_length > self.appo.train_batch_size:
             raise ValueError("appo.rollout_fragment_length cannot be above appo.train_batch_size.")
+        if self.population.sequential and not self.has_an_end:
+            raise ValueError(
+                "A sequential run needs stop.minutes, stop.env_steps or population.steps_per_agent."
+            )
         return self
+
+    @property
+    def has_an_end(self) -> bool:
+        return bool(self.stop.env_steps or self.stop.minutes or self.population.steps_per_agent)

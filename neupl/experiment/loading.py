@@ -7,6 +7,7 @@ from typing import Any
 
 from neupl.basics.errors import UserError, did_you_mean
 from neupl.basics.files import read_text
+from neupl.basics.user_code import also_look_in, find_folder
 from neupl.experiment.config import Config
 from neupl.experiment.yaml_text import parse_yaml
 
@@ -30,6 +31,8 @@ def load_config(source: str | Path | Config, overrides: Overrides = ()) -> Confi
         old = values.get(section)
         if isinstance(old, dict) and changes.get(f"{section}.name", old.get("name")) != old.get("name"):
             old.pop("options", None)
+    if "population.graph" in changes and isinstance(values.get("population"), dict):
+        values["population"].pop("size", None)  # the graph says it
     for key, value in changes.items():
         _set(values, key, value)
     return Config.checked(values)
@@ -39,10 +42,14 @@ def resolved(config: Config) -> Config:
     """The config with the game's and the network's options checked and filled in."""
     from neupl.envs.catalogue import full_rules
 
+    also_look_in(config.code_folder)
+    own = [config.game.name.partition(":")[2], config.model.name]
+    folder = next(filter(None, map(find_folder, own)), None)
     rules = full_rules(config.game.name, config.game.options)
     from neupl.models.catalogue import full_options  # loads torch, so last
 
     values = config.model_dump()
+    values["code_folder"] = str(folder) if folder else None
     values["game"]["options"] = rules
     values["model"]["options"] = full_options(config.model.name, config.model.options)
     return Config.checked(values)

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from neupl.basics.arrays import FloatArray
+from neupl.basics.arrays import Arrays, FloatArray
 from neupl.basics.errors import UserError
+from neupl.basics.user_code import also_look_in
 from neupl.envs import BatchedGame, GameSpec, make_batched
 from neupl.envs.catalogue import rules_name
 from neupl.experiment.checkpoints import STATE, Checkpoint, load_checkpoint, load_newest
@@ -92,12 +93,19 @@ def open_run(path: str | Path) -> TrainedRun:
     return TrainedRun(name, folder, checkpoint, policy, state.config.game.name, state.game, tuple(notices))
 
 
+def network_for(config: Config, game: GameSpec, opponents: int) -> PopulationNetwork:
+    model, population = config.model, config.population
+    also_look_in(config.code_folder)
+    return make_network(model.name, game, population.size, opponents, model.options, population.sequential)
+
+
 def network_of(checkpoint: Checkpoint) -> PopulationNetwork:
     """On the CPU, wherever it was trained."""
-    state, (agents, opponents) = checkpoint.state, checkpoint.weights["graph"].shape
     with torch.random.fork_rng(devices=[]):  # opening a run must not move the caller's random stream
-        network = make_network(
-            state.config.model.name, state.game, agents, opponents, state.config.model.options
-        )
-    network.load_state_dict({name: torch.tensor(array) for name, array in checkpoint.weights.items()})
-    return network.eval()
+        network = network_for(checkpoint.state.config, checkpoint.state.game, len(checkpoint.state.graph[0]))
+    return load_weights(network, checkpoint.weights).eval()
+
+
+def load_weights(network: PopulationNetwork, weights: Arrays) -> PopulationNetwork:
+    network.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
+    return network

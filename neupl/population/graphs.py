@@ -45,6 +45,13 @@ def graph_with_last_mixture(sampler: str, size: int, fp_steps: int) -> FloatArra
     return interaction_graph(sampler, size + 1, fp_steps)[:, :size]
 
 
+def own_graph(rows: list[list[float]]) -> FloatArray:
+    """A user's rows as chances, `[size + 1, size]`. The last mixture is by default all agents alike."""
+    size = len(rows[0])
+    graph = np.array([*rows, [1.0] * size][: size + 1])
+    return graph / np.where(graph.any(axis=1), graph.sum(axis=1), 1)[:, None]
+
+
 def with_random_player(graph: FloatArray) -> FloatArray:
     """The rows as distributions over opponents 0..n, where 0 is the random player."""
     return np.column_stack([graph.sum(axis=1) == 0, graph])

@@ -63,4 +63,4 @@ def _curve(axes: Axes, curve: Curve, label: str, colour: str, marker: str, dashe
     marker = marker if len(steps) <= MAX_MARKED else ""
     axes.plot(steps, curve.mean, dashes, color=colour, marker=marker, markersize=4, label=label)
     if curve.ci90:
-        axes.fill_between(steps, *curve.ci90, color=colour, alpha=0.2, linewidth=0)
+        axes.fill_between(steps, curve.ci90[0], curve.ci90[1], color=colour, alpha=0.2, linewidth=0)

@@ -19,7 +19,10 @@ from neupl.report.heat_maps import draw_graph
 
 RUNS, GAMES, RESPONSES = 10_000, 1_000, 200
 SIZES = (2, 5, 10, 15, 20, 30, 40, 50, 60, 80, 100)
-LOOKS = {"fp": {"color": style.BLUE, "linestyle": "--"}, "afp": {"color": style.VERMILION, "linestyle": "-"}}
+LOOKS: dict[str, Any] = {
+    "fp": {"color": style.BLUE, "linestyle": "--"},
+    "afp": {"color": style.VERMILION, "linestyle": "-"},
+}
 MAX_PLOTTED_RESPONSES = 2_000_000
 Numbers = dict[str, Any]  # what a figure shows, for the docs and for checks
 
@@ -27,13 +30,11 @@ Numbers = dict[str, Any]  # what a figure shows, for the docs and for checks
 def simplex_paths(seed: int) -> tuple[Figure, Numbers]:
     figure, panels = _panels(2, 3.3)
     points = np.array([(i, j, 60 - i - j) for i in range(61) for j in range(61 - i)]) / 60
-    numbers = {}
+    (xs, ys), numbers = style.on_triangle(points), {}
     for axes, (algorithm, steps) in zip(panels, (("fp", 50), ("afp", 25)), strict=True):
         played = play(cyclic(3), algorithm, steps, history=True)
         averages = np.eye(3)[played.rows_played - 1].cumsum(axis=0) / np.arange(1, steps + 1)[:, None]
-        shade = axes.tricontourf(
-            *style.on_triangle(points), -(points @ cyclic(3)).min(axis=1), 10, cmap="Blues"
-        )
+        shade = axes.tricontourf(xs, ys, -(points @ cyclic(3)).min(axis=1), 10, cmap="Blues")
         style.draw_triangle(axes, ["rock", "paper", "scissors"])
         axes.plot(*style.on_triangle(averages), ".-", color=style.VERMILION, linewidth=1, markersize=3)
         axes.set_title(f"{algorithm.upper()}, {steps} steps")
@@ -164,7 +165,7 @@ def _share_figure(title: str) -> tuple[Figure, Axes]:
 
 def _band(axes: Axes, xs: Any, samples: FloatArray, algorithm: str) -> None:
     """The mean, and the 10th to the 90th percentile."""
-    look: Any = LOOKS[algorithm]
+    look = LOOKS[algorithm]
     axes.plot(xs, samples.mean(axis=0), label=algorithm.upper(), **look)
     axes.fill_between(
         xs, *np.percentile(samples, [10, 90], axis=0), color=look["color"], alpha=0.2, linewidth=0

@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Iterator, Sequence
-from itertools import islice, takewhile
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -64,9 +64,7 @@ def _figures(results: Results, runs: Sequence[TrainedRun]) -> Iterator[tuple[str
             graphs_drawn.append(result.interaction_graph)
             owner = result.group if result.sampler in ("fp", "afp") else name
             yield "graph", label, heat_maps.graph_figure(f"Interaction graph: {owner}", run.graph)
-        lines = takewhile(
-            lambda line, last=result.env_steps: line["env_steps"] <= last, run.folder.read_metrics()
-        )  # type: ignore[misc]
+        lines = (line for line in run.folder.read_metrics() if line["env_steps"] <= result.env_steps)
         yield "learning", label, curves.learning_figure(name, lines, result.size)
         yield "actions", label, heat_maps.action_figure(result, results.game.actions)
         if _has_inventories(result):

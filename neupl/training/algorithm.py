@@ -14,7 +14,7 @@ from ray.rllib.core.learner.training_data import TrainingData
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 
 from neupl.basics.arrays import Arrays
-from neupl.basics.errors import RunError, UserError
+from neupl.basics.errors import RunError
 from neupl.training import rllib_private
 from neupl.training.job import Broadcast, GameFailure, Job, Sample
 from neupl.training.learner import Lesson, PopulationLearner, Update
@@ -82,6 +82,8 @@ def rllib_config(job: Job, placement: Placement) -> APPOConfig:
 
 
 class PopulationAPPO(rllib_private.WithoutResultsFolder, APPO):
+    learner_group: Any
+
     def setup(self, config: APPOConfig) -> None:
         super().setup(config)
         self.job: Job = self.config.learner_config_dict["job"]
@@ -160,9 +162,7 @@ class PopulationAPPO(rllib_private.WithoutResultsFolder, APPO):
             replies = [reply for _, reply in group.fetch_ready_async_reqs(tags="sample")]
         for reply in replies:
             if isinstance(reply, GameFailure):
-                raise (
-                    UserError(reply.text) if reply.is_mistake else RunError(f"The game failed.\n{reply.text}")
-                )
+                raise reply.error
             self._tally.add_sample(reply)
             self.queue.append(reply)
 

@@ -1,77 +1,169 @@
 """Starting a private Ray, or joining a cluster."""
 
-import logging
+import json
+import math
 import os
-import warnings
+import socket
+import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any
 
+import psutil
 import torch
 
-from neupl.basics.quiet import VERBOSE, silenced_stderr
+import neupl
+from neupl.basics.errors import UserError
+from neupl.basics.user_code import loaded_user_modules
 from neupl.experiment.config import Config, Resources
-from neupl.training.placement import Placement, local_cores, place_locally
+from neupl.training import ENVIRONMENT
+from neupl.training.placement import Placement, describe, local_cores, place_locally, place_on_cluster
+from neupl.training.quiet_ray import init_ray, quiet_ray
 from neupl.training.reaper import descendants, reaping
 
 OBJECT_STORE_BYTES_PER_PROCESS = 200 * 2**20
+BYTES_PER_LOCAL_RUN = 3 * 2**30
+CONNECT_SECONDS = 5.0
+GRACE_SECONDS = 10.0  # for a run that has just ended to give its CPUs back
+
+Notify = Callable[[str], None]
 
 
 @contextmanager
-def ray_session(config: Config, address: str | None, notify: Callable[[str], None]) -> Iterator[Placement]:
+def ray_session(config: Config, address: str | None, notify: Notify) -> Iterator[Placement]:
     """A Ray that the caller has started is used as it is, and left running."""
-    placement = place_locally(config.resources, local_cores(), torch.cuda.device_count())
-    os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # on Linux too, this keeps Ray on loopback
-    with _quiet(), ExitStack() as on_leaving:
-        import ray
-
-        if not ray.is_initialized():
-            before = descendants()
-            on_leaving.callback(ray.shutdown)
-            _init(
-                address="local",
-                num_cpus=max(1, placement.cpus),
-                include_dashboard=False,
-                object_store_memory=OBJECT_STORE_BYTES_PER_PROCESS * (1 + placement.cpus),
-            )
-            on_leaving.enter_context(reaping(descendants() - before))
-            on_leaving.callback(ray.shutdown)
-        yield placement
+    asked, cluster = config.resources, _cluster_address(address)
+    local = None if cluster or _running() else place_locally(asked, local_cores(), torch.cuda.device_count())
+    with _connected(cluster, local, asked.wait_seconds):
+        yield local or _place_in_running_ray(asked, notify)
 
 
 def room_for_runs(config: Config, runs: int, address: str | None) -> tuple[int, Resources]:
-    return 1, config.resources
+    """How many runs of this config fit side by side, and what each should then ask for."""
+    asked, cluster, cores = config.resources, _cluster_address(address), local_cores()
+    runners = 1 if asked.env_runners is None else asked.env_runners
+    room = min(runs, psutil.virtual_memory().available // BYTES_PER_LOCAL_RUN)
+    if cluster is None:
+        room = 1 if _running() else min(room, cores // (runners + max(1, asked.learners)))
+    else:
+        import ray
+
+        with _connected(cluster, None, asked.wait_seconds):
+            free = ray.available_resources()
+        each = place_on_cluster(asked.model_copy(update={"env_runners": runners}), 0, free.get("GPU", 0), 1)
+        room = min(room, int(free.get("CPU", 0)) // max(1, each.cpus), runs if asked.learners else cores)
+        room = min(room, int(free.get("GPU", 0) // each.gpus)) if each.gpus else room
+    return max(1, room), asked.model_copy(
+        update={"env_runners": runners, "learner_threads": asked.learner_threads or 1}
+    )
 
 
-def _init(**arguments: Any) -> None:
-    import ray
-
-    with silenced_stderr():
-        ray.init(
-            **arguments, **({} if VERBOSE else {"logging_level": logging.CRITICAL, "log_to_driver": False})
+def _cluster_address(address: str | None) -> str | None:
+    address = (address or os.environ.get("RAY_ADDRESS", "")).strip()
+    if "://" in address:
+        raise UserError(
+            f"{address} is a Ray client or dashboard address. Run on a node of the cluster with the head's "
+            "HOST:6379 or `auto`, or send the command with `ray job submit`."
         )
+    return None if address in ("", "local") else address
+
+
+def _running() -> bool:
+    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
-    """We report what matters ourselves. Ray adds its handlers as it is imported, so they go after that."""
-    if VERBOSE:
+def _connected(cluster: str | None, local: Placement | None, wait_seconds: float) -> Iterator[None]:
+    if cluster and not _running():
+        _require_reachable(cluster, wait_seconds)
+    elif local:
+        os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # on Linux too, this keeps Ray on loopback
+    with quiet_ray(), ExitStack() as on_leaving:
+        import ray
+
+        if local:
+            before = descendants()
+            on_leaving.callback(ray.shutdown)
+            memory = OBJECT_STORE_BYTES_PER_PROCESS * (1 + local.cpus)
+            init_ray(
+                address="local",
+                num_cpus=max(1, local.cpus),
+                include_dashboard=False,
+                object_store_memory=memory,
+            )
+            on_leaving.enter_context(reaping(descendants() - before))
+            on_leaving.callback(ray.shutdown)  # gracefully, before the reaper
+        elif not _running():
+            on_leaving.callback(ray.shutdown)
+            try:
+                init_ray(address=cluster, runtime_env=_runtime_env())
+            except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
+                raise UserError(
+                    f"Cannot join the Ray cluster at {cluster}: {' '.join(str(error).split()):.400}"
+                ) from None
         yield
-        return
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        disabled = logging.root.manager.disable
-        logging.disable(logging.WARNING)
+
+
+def _require_reachable(address: str, wait_seconds: float) -> None:
+    """Ray would try again in silence for many minutes."""
+    if address == "auto":
+        return None
+    host, _, port = address.rpartition(":")
+    if not host or not port.isdecimal() or int(port) > 65535:
+        raise UserError(f"The Ray address {address!r} is neither HOST:PORT nor `auto`.")
+    deadline = time.monotonic() + wait_seconds
+    while True:
         try:
-            import ray.rllib  # noqa: F401
-        finally:
-            logging.disable(disabled)
-        loggers = [logging.getLogger(name) for name in ("ray", "ray.rllib")]
-        before = [(logger.handlers, logger.propagate) for logger in loggers]
-        try:
-            for logger in loggers:
-                logger.handlers, logger.propagate = [logging.NullHandler()], False
-            yield
-        finally:
-            for logger, (handlers, propagate) in zip(loggers, before, strict=True):
-                logger.handlers, logger.propagate = handlers, propagate
+            return socket.create_connection((host.strip("[]"), int(port)), CONNECT_SECONDS).close()
+        except OSError as error:
+            if time.monotonic() > deadline:
+                raise UserError(
+                    f"No Ray cluster answers at {address}: {error}. Start it with `ray start --head`."
+                ) from None
+            time.sleep(1)
+
+
+def _runtime_env() -> dict[str, Any]:
+    """Workers get the driver's own neupl and the user's modules, unless a Ray job has brought its own."""
+    job = json.loads(os.environ.get("RAY_JOB_CONFIG_JSON_ENV_VAR", "{}")).get("runtime_env") or {}
+    variables = {key: value for key, value in ENVIRONMENT.items() if key not in job.get("env_vars", {})}
+    if "py_modules" in job:
+        return {"env_vars": variables}
+    return {
+        "env_vars": variables,
+        "py_modules": [str(Path(neupl.__file__).parent), *map(str, loaded_user_modules())],
+    }
+
+
+def _place_in_running_ray(asked: Resources, notify: Notify) -> Placement:
+    import ray
+    from ray.autoscaler.sdk import request_resources
+
+    total, gpus = ray.cluster_resources(), torch.cuda.device_count()
+    placement = place_on_cluster(asked, total.get("CPU", 0), total.get("GPU", 0), gpus)
+    began, waiting = time.monotonic(), False
+    try:
+        while not _fits(placement, free := ray.available_resources()):
+            total = ray.cluster_resources()
+            there = ", ".join(f"{free.get(k, 0):g} of {total.get(k, 0):g} {k}s" for k in ("CPU", "GPU"))
+            situation = f"{describe(placement)}, but the cluster has {there} free."
+            if time.monotonic() - began >= max(asked.wait_seconds, GRACE_SECONDS * _fits(placement, total)):
+                raise UserError(
+                    f"{situation} Lower resources.env_runners or resources.learners, or set "
+                    "resources.wait_seconds to wait for an autoscaler."
+                )
+            if asked.wait_seconds and not waiting:
+                waiting = True
+                notify(f"{situation} Waiting up to {asked.wait_seconds:g} s for more.")
+                request_resources(num_cpus=placement.cpus, bundles=[{"GPU": 1}] * math.ceil(placement.gpus))
+            time.sleep(0.2)
+    finally:
+        if waiting:
+            request_resources(num_cpus=0)  # from here on the actors hold the nodes
+    return placement
+
+
+def _fits(placement: Placement, resources: dict[str, float]) -> bool:
+    return placement.cpus <= resources.get("CPU", 0) and placement.gpus <= resources.get("GPU", 0)

@@ -7,7 +7,8 @@ from neupl.basics.arrays import Arrays, BoolArray, FloatArray, IntArray
 from neupl.envs.batched import GameSpec
 from neupl.experiment.checkpoints import Checkpoint
 from neupl.experiment.config import Config
-from neupl.models import PopulationNetwork, make_network
+from neupl.experiment.trained import network_for
+from neupl.models import PopulationNetwork
 
 # A batch's columns, under RLlib's names where it has one. The observations' own keys stand beside them.
 MASKS, AGENTS, OPPONENTS, DISCOUNTS = "action_mask", "agents", "opponents", "discounts"
@@ -31,6 +32,10 @@ class Job:
         return self.game.entropy_coeff if given is None else given
 
     @property
+    def folds(self) -> bool:
+        return self.config.appo.fold_forced_frames or self.game.turn_based
+
+    @property
     def games_per_runner(self) -> int:
         """By default, as many as make one fragment from each a whole batch."""
         appo = self.config.appo
@@ -45,8 +50,7 @@ class Job:
         )
 
     def make_network(self) -> PopulationNetwork:
-        model = self.config.model
-        return make_network(model.name, self.game, self.config.population.size, self.opponents, model.options)
+        return network_for(self.config, self.game, self.opponents)
 
 
 class Broadcast(NamedTuple):
@@ -80,5 +84,4 @@ class Sample(NamedTuple):
 class GameFailure(NamedTuple):
     """An exception in a runner, as a value: raised, it would make RLlib restart the runner without end."""
 
-    text: str
-    is_mistake: bool
+    error: Exception

@@ -127,6 +127,13 @@ class PopulationLearner(DirectAPPOLearner):
             (updates - updates % appo.target_network_update_freq) * appo.train_batch_size
         )
 
+    def begin_agent(self, agent: int, warm: bool) -> None:
+        """Adam's momentum would go on moving the agent that was just frozen."""
+        self.optimizer.state.clear()
+        if warm:
+            self.population.network.copy_agent(agent - 1, agent)
+        self.population.target.load_state_dict(self.population.network.state_dict())
+
     def set_graph(self, graph: FloatArray) -> None:
         for network in (self.population.network, self.population.target):
             network.graph.copy_(torch.tensor(graph))

@@ -59,7 +59,7 @@ class PopulationModule(TorchRLModule, ValueFunctionAPI, TargetNetworkAPI):
         masks, agents = batch[MASKS], batch[AGENTS]
         with self._precision():
             features = network.encode(_observations(batch)) if features is None else features
-            if self.job.config.appo.fold_forced_frames:  # hardly any such row is left
+            if self.job.folds:  # hardly any such row is left
                 return masked(network.actor(features, agents).float(), masks)
             rows = (masks.sum(1) > 1).nonzero()[:, 0]
             logits = network.actor(features.index_select(0, rows), agents[rows]).float()

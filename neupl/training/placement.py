@@ -36,10 +36,10 @@ def place_locally(asked: Resources, cores: int, gpus: int) -> Placement:
     runners = asked.env_runners
     if runners is None:
         runners = _auto_runners(asked, cores - 1 if gpus_per_learner else cores // 2, gpus_per_learner)
-    threads = (cores - runners) // max(1, asked.learners)
-    placement = Placement(
-        runners, asked.learners, gpus_per_learner, min(max(1, threads), MAX_LEARNER_THREADS)
+    threads = asked.learner_threads or min(
+        max(1, (cores - runners) // max(1, asked.learners)), MAX_LEARNER_THREADS
     )
+    placement = Placement(runners, asked.learners, gpus_per_learner, threads)
     most = max(8, 2 * cores)
     if placement.cpus > most or placement.gpus > gpus:
         raise UserError(
@@ -55,7 +55,7 @@ def place_on_cluster(asked: Resources, cpus: float, gpus: float, driver_gpus: in
     if runners is None:
         spare = int(cpus) - (0 if gpus_per_learner else asked.learners)
         runners = max(1, _auto_runners(asked, spare, gpus_per_learner))
-    return Placement(runners, asked.learners, gpus_per_learner, 1)
+    return Placement(runners, asked.learners, gpus_per_learner, asked.learner_threads or 1)
 
 
 def describe(placement: Placement) -> str:

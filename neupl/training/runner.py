@@ -11,7 +11,7 @@ from ray.rllib.core import DEFAULT_MODULE_ID
 from ray.rllib.env import INPUT_ENV_SPACES
 from ray.rllib.env.env_runner import EnvRunner
 
-from neupl.basics.errors import UserError
+from neupl.basics.errors import RunError, UserError
 from neupl.basics.memory import reuse_freed_memory
 from neupl.envs import make_batched
 from neupl.experiment.trained import network_of
@@ -38,10 +38,10 @@ class PopulationRunner(EnvRunner):
     def sample(self, *, broadcast: Broadcast, by_reference: bool = False, **_: Any) -> Sample | GameFailure:
         try:
             sample = self._follow(broadcast).sample()
-        except UserError as error:
-            return GameFailure(str(error), is_mistake=True)
+        except (UserError, RunError) as error:
+            return GameFailure(error)
         except Exception:
-            return GameFailure(traceback.format_exc(), is_mistake=False)
+            return GameFailure(RunError(f"A runner failed.\n{traceback.format_exc()}"))
         columns = ray.put(sample.columns) if by_reference else sample.columns
         return sample._replace(columns=columns, updates=broadcast.updates, source=self._source)
 
@@ -77,7 +77,7 @@ class PopulationRunner(EnvRunner):
             appo.rollout_fragment_length,
             appo.gamma,
             appo.reward_scale or job.game.reward_scale,
-            appo.fold_forced_frames,
+            job.folds,
         )
 
     def _policy(self) -> Policy:

@@ -5,18 +5,21 @@ from typing import Any
 import numpy as np
 
 from neupl.basics.arrays import BoolArray, FloatArray
-from neupl.experiment.checkpoints import Counters
+from neupl.experiment.checkpoints import Counters, State
 from neupl.experiment.config import Config, Stop
-from neupl.population.graphs import graph_with_last_mixture
+from neupl.population.graphs import graph_with_last_mixture, own_graph
 
 
 def first_graph(config: Config) -> FloatArray:
-    """`[size + 1, size]`, with the last mixture below the interaction graph."""
+    """`[size + 1, size]`, with the last mixture below the interaction graph. Nash starts from FP's."""
     population = config.population
-    return graph_with_last_mixture(population.sampler, population.size, population.fp_steps)
+    if population.graph is not None:
+        return own_graph(population.graph)
+    sampler = "fp" if population.sampler == "nash" else population.sampler
+    return graph_with_last_mixture(sampler, population.size, population.fp_steps)
 
 
-def share_done(stop: Stop, counters: Counters) -> float:
+def share_of_limit(stop: Stop, counters: Counters) -> float:
     """Of the limit that is nearest; 0 for a run with none."""
     by_frames = counters.env_steps / stop.env_steps if stop.env_steps else 0.0
     by_time = counters.seconds / (60 * stop.minutes) if stop.minutes else 0.0
@@ -24,7 +27,7 @@ def share_done(stop: Stop, counters: Counters) -> float:
 
 
 class Concurrent:
-    """All agents train all the time."""
+    """All agents train all the time. `graph` and `state` are what a checkpoint keeps of a schedule."""
 
     def __init__(self, config: Config, graph: FloatArray, state: dict[str, Any]) -> None:
         self.config, self.graph, self.state = config, graph, dict(state)
@@ -35,7 +38,54 @@ class Concurrent:
 
     def progress(self, counters: Counters) -> float:
         """From 0 to 1 over the budget of the agents now in training."""
-        return share_done(self.config.stop, counters)
+        return share_of_limit(self.config.stop, counters)
 
-    def finished(self, counters: Counters) -> bool:
-        return share_done(self.config.stop, counters) >= 1
+    def share_done(self, counters: Counters) -> float:
+        """From 0 to 1 over the whole run."""
+        return share_of_limit(self.config.stop, counters)
+
+
+class Sequential(Concurrent):
+    """One agent trains at a time, and is then frozen."""
+
+    @property
+    def agent(self) -> int:
+        return len(self.state.get("frozen_at", [])) + 1
+
+    @property
+    def training(self) -> BoolArray:
+        return np.arange(1, self.config.population.size + 1) == self.agent
+
+    def progress(self, counters: Counters) -> float:
+        """Without a budget of its own, an agent gets an equal share of what is left of the run's."""
+        frames, seconds = self.state["frozen_at"][-1] if self.agent > 1 else (0, 0.0)
+        population, stop = self.config.population, self.config.stop
+        if population.steps_per_agent:
+            return (counters.env_steps - frames) / population.steps_per_agent
+        budgets = (
+            (stop.env_steps, frames, counters.env_steps),
+            (stop.minutes and 60 * stop.minutes, seconds, counters.seconds),
+        )
+        shares = [(now - began) / max(limit - began, 1e-9) for limit, began, now in budgets if limit]
+        return max(shares) * (population.size - self.agent + 1)
+
+    def share_done(self, counters: Counters) -> float:
+        by_agents = (self.agent - 1 + min(self.progress(counters), 1)) / self.config.population.size
+        return max(by_agents, super().share_done(counters))
+
+    def is_next_agents_turn(self, counters: Counters) -> bool:
+        return self.progress(counters) >= 1 and self.agent < self.config.population.size
+
+    def freeze(self, counters: Counters) -> None:
+        self.state["frozen_at"] = [*self.state.get("frozen_at", []), (counters.env_steps, counters.seconds)]
+
+
+SCHEDULES = {"concurrent": Concurrent, "sequential": Sequential}
+
+
+def schedule_for(config: Config, state: State) -> Concurrent:
+    return SCHEDULES[config.population.schedule](config, np.array(state.graph), state.schedule)
+
+
+def is_finished(config: Config, state: State) -> bool:
+    return schedule_for(config, state).share_done(state.counters) >= 1

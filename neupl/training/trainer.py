@@ -3,8 +3,6 @@
 import time
 from collections import deque
 
-import numpy as np
-
 from neupl.basics.errors import RunError
 from neupl.basics.listener import Listener
 from neupl.experiment.checkpoints import Checkpoint, Counters, State, load_newest, set_aside_newer
@@ -13,8 +11,9 @@ from neupl.training.algorithm import LearnerLost, rllib_config
 from neupl.training.job import Job
 from neupl.training.keeper import Keeper
 from neupl.training.learner import Lesson
+from neupl.training.nash import NashSampler
 from neupl.training.placement import Placement
-from neupl.training.schedule import Concurrent, share_done
+from neupl.training.schedule import Sequential, schedule_for
 from neupl.training.signals import StopRequest
 from neupl.training.tally import Tally
 
@@ -50,15 +49,15 @@ class Trainer:
     def _begin(self, start: Checkpoint) -> None:
         state: State = start.state
         job, algorithm, updates = self._job, self.algorithm, state.counters.updates
-        self.schedule = Concurrent(job.config, np.array(state.graph), state.schedule)
+        self.schedule = schedule_for(job.config, state)
+        self.nash = NashSampler(job, self.schedule) if job.config.population.sampler == "nash" else None
         self.tally = Tally(state.counters, job.config.population.size, job.opponents)
         set_aside_newer(self._run.checkpoints, state.counters.env_steps)
         self.keeper = Keeper(self._run, job, state, self.tally, self._listener.notice)
-        weights, trainer, graph = start.weights, start.trainer, self.schedule.graph[:-1]
+        weights, trainer = start.weights, start.trainer
         if weights:
             algorithm.on_learners(lambda learner: learner.restore(weights, trainer, updates))
-        algorithm.on_learners(lambda learner: learner.set_graph(graph))
-        algorithm.fetch_weights()
+        self._send_graph()
         algorithm.stream = state.counters.env_steps
         algorithm.queue.clear()
         self._save()
@@ -70,7 +69,7 @@ class Trainer:
         return self._leaving() and self.keeper.saved.env_steps == self.tally.counters.env_steps
 
     def _leaving(self) -> bool:
-        return self._stop.signal is not None or self.schedule.finished(self.tally.counters)
+        return self._stop.signal is not None or self.schedule.share_done(self.tally.counters) >= 1
 
     def _lesson(self) -> Lesson:
         counters, appo = self.tally.counters, self._job.config.appo
@@ -89,17 +88,40 @@ class Trainer:
         def enough() -> bool:
             heard = counters.env_steps > frames
             self._tick(heard)
-            due = heard and (keeper.checkpoint_due or keeper.line_due)
+            due = heard and (keeper.checkpoint_due or keeper.line_due or self._change_due())
             return due or self._leaving() or time.monotonic() - began > ROUND_SECONDS
 
         self.algorithm.learn(self._lesson, self.tally, enough)
         self._watch_runners()
         leaving = self._leaving()
+        self._follow_schedule(finished=self.schedule.share_done(counters) >= 1)
         if self.tally.has_news and (leaving or keeper.line_due or keeper.checkpoint_due):
             line = keeper.write_line(self.schedule, self._lesson().lr, last=leaving)
-            self._listener.progress(line, share_done(self._job.config.stop, counters))
+            self._listener.progress(line, self.schedule.share_done(counters))
         if leaving or keeper.checkpoint_due:
             self._save()
+
+    def _change_due(self) -> bool:
+        schedule, counters = self.schedule, self.tally.counters
+        if isinstance(schedule, Sequential):
+            return schedule.is_next_agents_turn(counters)
+        return self.nash is not None and self.nash.due(counters)
+
+    def _follow_schedule(self, finished: bool) -> None:
+        schedule, counters, due = self.schedule, self.tally.counters, self._change_due()
+        if self.nash and (due or finished):
+            self.nash.estimate(self.algorithm.weights, counters, last=finished)
+        if due and not finished:
+            if isinstance(schedule, Sequential):
+                schedule.freeze(counters)
+                agent, warm = schedule.agent, self._job.config.population.warm_start
+                self.algorithm.on_learners(lambda learner: learner.begin_agent(agent, warm))
+            self._send_graph()
+
+    def _send_graph(self) -> None:
+        graph = self.schedule.graph[:-1]
+        self.algorithm.on_learners(lambda learner: learner.set_graph(graph))
+        self.algorithm.fetch_weights()
 
     def _tick(self, heard: bool) -> None:
         now = time.monotonic()

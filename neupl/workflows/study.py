@@ -34,10 +34,11 @@ def study(
     check_options(episodes, 0)
     if not 1 <= replicates <= MAX_REPLICATES:
         raise UserError(f"--replicates is from 1 to {MAX_REPLICATES}, not {replicates}.")
-    if {"population.sampler", "population.graph"} & set(changes):
+    base = load_config(config, changes)
+    if "population.sampler" in changes or base.population.graph:
         raise UserError("A study runs both FP and AFP. Leave out population.sampler and population.graph.")
-    base = resolved(load_config(config, changes))
-    if base.stop.env_steps is None and base.stop.minutes is None:
+    base = resolved(base)
+    if not base.has_an_end:
         raise UserError("A study's runs must end. Set stop.minutes or stop.env_steps.")
     planned = {
         folder / "runs" / f"{sampler}-seed{seed}": load_config(
@@ -64,7 +65,7 @@ def study(
 
 
 def _needs_training(path: Path, wanted: Config, listener: Listener) -> bool:
-    from neupl.training.schedule import share_done
+    from neupl.training.schedule import is_finished
 
     run = RunFolder(path)
     if not run.holds_a_run():
@@ -72,7 +73,7 @@ def _needs_training(path: Path, wanted: Config, listener: Listener) -> bool:
     for key, (old, new) in differences(run.read_config(), wanted, DECIDES_RESULTS).items():
         raise UserError(f"{path} belongs to a study with {key}={old}, not {new}. Choose another --out.")
     checkpoint = load_newest(run.checkpoints, listener.notice, with_trainer=False)
-    if checkpoint is None or share_done(wanted.stop, checkpoint.state.counters) < 1:
+    if checkpoint is None or not is_finished(wanted, checkpoint.state):
         return True
     listener.notice(f"{path.name} is finished already.")
     return False

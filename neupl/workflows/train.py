@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from neupl.basics.errors import UserError
 from neupl.basics.listener import Listener
+from neupl.basics.user_code import also_look_in, as_users_own
 from neupl.experiment.checkpoints import Checkpoint, load_newest
 from neupl.experiment.config import Config
 from neupl.experiment.loading import Overrides, config_for_resume, load_config, resolved
@@ -71,9 +72,9 @@ def _resume(run: RunFolder, overrides: Overrides, address: str | None, listener:
         checkpoint = load_newest(run.checkpoints, listener.notice)
         trained_as = checkpoint.state.config if checkpoint else run.read_config()
         config = config_for_resume(trained_as, load_config(stored or trained_as, overrides))
-        from neupl.training.schedule import share_done
+        from neupl.training.schedule import is_finished
 
-        if checkpoint and share_done(config.stop, checkpoint.state.counters) >= 1:
+        if checkpoint and is_finished(config, checkpoint.state):
             listener.notice(
                 f"{run.path} has reached its limit. Raise stop.minutes or stop.env_steps to go on."
             )
@@ -93,9 +94,31 @@ def _job(config: Config) -> "Job":
     from neupl.envs.probe import probe
     from neupl.training.job import Job
 
+    also_look_in(config.code_folder)
     job = Job(config, probe(config.game.name, config.game.options))
-    job.make_network()  # a network that does not fit the game says so here
+    _try_network(job)
     return job
+
+
+def _try_network(job: "Job") -> None:
+    import torch
+
+    from neupl.envs.batched import PIXELS, VECTOR
+
+    network, game, agents = job.make_network(), job.game, torch.ones(2, dtype=torch.int64)
+    observations = {VECTOR: torch.zeros(2, game.vector_size)}
+    observations |= {PIXELS: torch.zeros(2, *game.pixel_shape, dtype=torch.uint8)} if game.pixel_shape else {}
+    with as_users_own(job.config.model.name):
+        features = network.encode(observations)
+        shapes = [
+            tuple(network.actor(features, agents).shape),
+            tuple(network.critic(features, agents, agents).shape),
+        ]
+    if shapes != [(2, len(game.actions)), (2,)]:
+        raise UserError(
+            f"For 2 rows, {job.config.model.name}'s actor and critic must give the shapes "
+            f"(2, {len(game.actions)}) and (2,), not {shapes[0]} and {shapes[1]}."
+        )
 
 
 def _launch(

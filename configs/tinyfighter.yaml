@@ -1,0 +1,13 @@
+# The paper's experiment on a laptop: eleven TinyFighter agents, for `neupl study tinyfighter`.
+game:
+  name: tinyfighter
+  options:
+    mirror: true
+population:
+  size: 11
+  sampler: afp
+  fp_steps: 2
+model:
+  name: light
+stop:
+  env_steps: 40_000_000  # the same for every run, however busy the machine is

@@ -1,0 +1,1 @@
+"""Games that others wrote, adapted into the batched interface."""

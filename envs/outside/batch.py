@@ -1,0 +1,117 @@
+"""Single games, written in Python, as a batch."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from neupl.basics.arrays import Arrays, BoolArray, IntArray, UInt8Array
+from neupl.basics.errors import UserError
+from neupl.basics.user_code import as_users_own
+from neupl.envs.batched import SEATS, BatchedGame, GameSpec, NoPicture, Step
+
+MAX_BATCH = 128
+
+
+class Seat(NamedTuple):
+    """A seat's own part of the batch's arrays, to write into."""
+
+    observations: Arrays
+    mask: BoolArray
+
+    def wait(self) -> None:
+        self.mask[:] = False
+        self.mask[0] = True
+
+
+class Match(ABC):
+    """One game. It keeps both seats current, and makes a seat wait when it is not its turn."""
+
+    seats: tuple[Seat, ...]
+
+    @abstractmethod
+    def reset(self, seed: int) -> None: ...
+
+    @abstractmethod
+    def step(self, actions: list[int]) -> tuple[float, float, bool, bool]:
+        """Both seats' rewards, terminated, truncated."""
+
+    def render(self) -> UInt8Array:
+        raise NoPicture("This game has no picture to show.")
+
+    def close(self) -> None:  # noqa: B027 (most games hold nothing)
+        """Free what the game holds outside Python."""
+
+
+class MatchBatch(BatchedGame):
+    """Rewards that sum to a constant are centred, so that they sum to zero."""
+
+    def __init__(self, name: str, spec: GameSpec, matches: list[Match], seed: int) -> None:
+        super().__init__(spec, len(matches))
+        self._name, self.matches, self._rng = name, matches, np.random.default_rng(seed)
+        self._sums = _SumCheck(name, self.games)
+        for game, match in enumerate(matches):
+            views = (
+                {key: array[game, seat] for key, array in self.observations.items()} for seat in range(SEATS)
+            )
+            match.seats = tuple(Seat(view, mask) for view, mask in zip(views, self.masks[game], strict=True))
+
+    def restart(self, which: IntArray) -> None:
+        self._sums.forget(which)
+        with as_users_own(self._name):
+            for game, seed in zip(
+                which.tolist(), self._rng.integers(2**31, size=len(which)).tolist(), strict=True
+            ):
+                self.matches[game].reset(seed)
+
+    def advance(self, actions: IntArray) -> Step:
+        with as_users_own(self._name):
+            outcomes = np.array(
+                [match.step(pair) for match, pair in zip(self.matches, actions.tolist(), strict=True)], float
+            )
+        paid, terminated, truncated = outcomes[:, :SEATS], outcomes[:, 2] > 0, outcomes[:, 3] > 0
+        self._sums.check(paid, terminated, truncated)
+        rewards = np.outer(paid[:, 0] - paid[:, 1], [0.5, -0.5]).astype(np.float32)
+        return Step(rewards, terminated, truncated & ~terminated)
+
+    def render(self, game: int) -> UInt8Array:
+        return self.matches[game].render()
+
+    def close(self) -> None:
+        for match in self.matches:
+            match.close()
+
+
+class _SumCheck:
+    """The two rewards must have one sum on every frame, or else over every episode."""
+
+    def __init__(self, name: str, games: int) -> None:
+        self._name, self._totals = name, np.zeros((games, SEATS))
+        self._frame_sum: float | None = None
+        self._episode_sum: float | None = None
+        self._frames_agree = True
+
+    def forget(self, games: IntArray) -> None:
+        self._totals[games] = 0
+
+    def check(self, paid: np.ndarray, terminated: BoolArray, truncated: BoolArray) -> None:
+        if not np.isfinite(paid).all():
+            raise UserError(f"{self._name} gave a reward that is not finite: {paid[~np.isfinite(paid)][0]}.")
+        self._totals += paid
+        self._frame_sum = paid[0].sum() if self._frame_sum is None else self._frame_sum
+        self._frames_agree &= bool(_sums_to(paid, self._frame_sum).all())
+        if self._frames_agree:
+            return
+        # A game that is cut short may never have paid its constant.
+        ended = self._totals[terminated | truncated & ~_sums_to(self._totals, 0)]
+        if len(ended):
+            self._episode_sum = ended[0].sum() if self._episode_sum is None else self._episode_sum
+            for other in ended[~_sums_to(ended, self._episode_sum)]:
+                raise UserError(
+                    f"The rewards of {self._name} do not sum to a constant: one episode's sum to "
+                    f"{self._episode_sum:.6g} and another's to {other.sum():.6g}. The game must be zero-sum."
+                )
+
+
+def _sums_to(rewards: np.ndarray, constant: float) -> BoolArray:
+    return np.abs(rewards.sum(axis=1) - constant) <= 1e-4 * (1 + np.abs(rewards).max(axis=1))

@@ -1,0 +1,56 @@
+"""A whole network for each agent, so that one can train while the others stay frozen."""
+
+from collections.abc import Callable
+
+import torch
+from torch import Tensor, nn
+
+from neupl.envs.batched import PIXELS, VECTOR, GameSpec
+from neupl.models.base import Observations, PopulationNetwork
+
+
+class SeparateNetworks(PopulationNetwork):
+    agents_own_their_weights = True
+
+    def __init__(
+        self, game: GameSpec, agents: int, opponents: int, make_one: Callable[[], PopulationNetwork]
+    ) -> None:
+        super().__init__(game, agents, opponents)
+        self.members = nn.ModuleList(make_one() for _ in range(agents))
+
+    def encode(self, observations: Observations) -> Tensor:
+        """Nothing is shared, so the observations only pass through."""
+        return torch.cat(
+            [observations[key].flatten(1).float() for key in (VECTOR, PIXELS) if key in observations], 1
+        )
+
+    def actor(self, features: Tensor, agents: Tensor) -> Tensor:
+        outputs = features.new_zeros(len(features), len(self.game.actions))
+        return self._each(
+            outputs, features, agents, lambda member, own, first, rows: member.actor(own, first)
+        )
+
+    def critic(self, features: Tensor, agents: Tensor, opponents: Tensor) -> Tensor:
+        outputs = features.new_zeros(len(features))
+        return self._each(
+            outputs,
+            features,
+            agents,
+            lambda member, own, first, rows: member.critic(own, first, opponents[rows]),
+        )
+
+    def copy_agent(self, source: int, target: int) -> None:
+        self.members[target - 1].load_state_dict(self.members[source - 1].state_dict())
+
+    def _each(self, outputs: Tensor, features: Tensor, agents: Tensor, head: Callable[..., Tensor]) -> Tensor:
+        size = self.game.vector_size
+        for agent in agents.unique().tolist():
+            rows = (agents == agent).nonzero()[:, 0]
+            member: PopulationNetwork = self.members[agent - 1]
+            observations = {VECTOR: features[rows, :size]}
+            if self.game.pixel_shape:
+                observations[PIXELS] = features[rows, size:].to(torch.uint8).view(-1, *self.game.pixel_shape)
+            outputs[rows] = head(member, member.encode(observations), torch.ones_like(rows), rows).to(
+                outputs.dtype
+            )
+        return outputs

@@ -1,0 +1,112 @@
+"""Importing a user's own game or network, and showing its exceptions as theirs."""
+
+import importlib
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import neupl
+from neupl.basics.errors import RunError, UserError
+
+_PACKAGE = Path(neupl.__file__).parent
+_OURS = {_PACKAGE.resolve(), (_PACKAGE / "envs").resolve(), (_PACKAGE / "models").resolve()}
+_recorded: list[Path] = []  # where runs say that their code was
+_used: list[Path] = []  # where modules have been found
+
+
+def also_look_in(folder: str | None) -> None:
+    if folder and Path(folder) not in _recorded:
+        _recorded.insert(0, Path(folder))
+
+
+def find_folder(reference: str) -> Path | None:
+    """The folder that holds the MODULE of `MODULE:NAME`: the current one, or else one that a run recorded."""
+    module = reference.rpartition(":")[0].removesuffix(".py")
+    for folder in (Path.cwd(), *_recorded) if module else ():
+        stem = folder / (module if "/" in module else module.replace(".", "/"))
+        if Path(f"{stem}.py").is_file() or (stem / "__init__.py").is_file():
+            return folder
+    return None
+
+
+def import_named(reference: str) -> Callable[..., Any]:
+    """`MODULE:NAME`, where MODULE is `game`, `envs.game`, `envs/game.py` or an installed one."""
+    module, _, name = reference.rpartition(":")
+    if not module or not name:
+        raise UserError(f"{reference!r} is not MODULE:NAME, as in my_game:make_env.")
+    folder, path = find_folder(reference), Path(module.removesuffix(".py"))
+    if path.is_absolute() or ".." in path.parts:
+        folder, path = folder and (folder / path).resolve().parent, Path(path.name)
+    if folder is not None and folder not in _used:
+        _used.append(folder)
+        # A checkout of neupl on the path would hide the user's own `envs` and `models` behind ours.
+        sys.path[:] = [
+            str(folder),
+            *(entry for entry in sys.path if Path(entry, "envs").resolve() not in _OURS),
+        ]
+        importlib.invalidate_caches()
+    try:
+        loaded = importlib.import_module(".".join(path.parts))
+    except Exception as error:
+        places = [frame for frame in _their_frames(error) if "importlib" not in frame.filename]
+        where = f" ({places[-1].filename}, line {places[-1].lineno})" if places else ""
+        cure = "" if places else " Run neupl in the folder that holds it, or install it."
+        raise UserError(f"Cannot import {module}: {type(error).__name__}: {error}{where}.{cure}") from None
+    if not callable(found := getattr(loaded, name, None)):
+        raise UserError(f"{module} has no function or class called {name}.")
+    return found
+
+
+def loaded_user_modules() -> list[Path]:
+    """The top-level files and packages that were imported from users' folders: what a worker needs."""
+    found = set()
+    for name, module in list(sys.modules.items()):
+        file, top = (
+            vars(module).get("__file__") if hasattr(module, "__dict__") else None,
+            name.partition(".")[0],
+        )
+        for folder in _used if file and top != "neupl" else ():
+            found |= {
+                path for path in (folder / top, folder / f"{top}.py") if Path(file).is_relative_to(path)
+            }
+    return sorted(found)
+
+
+@contextmanager
+def as_users_own(what: str) -> Iterator[None]:
+    """An exception in their code becomes a RunError with their part of the traceback, and none of ours."""
+    try:
+        yield
+    except (UserError, RunError):
+        raise
+    except Exception as error:
+        frames = _their_frames(error) or traceback.extract_tb(error.__traceback__)
+        lines = [
+            "Traceback (most recent call last):\n",
+            *traceback.format_list(frames),
+            *traceback.format_exception_only(error),
+        ]
+        raise RunError(f"{what} raised an exception.\n{''.join(lines).rstrip()}") from None
+
+
+def call_with_options(factory: Callable[..., Any], section: str, *arguments: Any, **options: Any) -> Any:
+    with as_users_own(getattr(factory, "__name__", "The factory")):
+        try:
+            return factory(*arguments, **options)
+        except TypeError as error:
+            if "unexpected keyword argument" in str(error) or "required positional argument" in str(error):
+                raise UserError(f"{section} do not fit: {error}.") from None
+            raise
+
+
+def _their_frames(error: BaseException) -> list[traceback.FrameSummary]:
+    frames = traceback.extract_tb(error.__traceback__)
+    return [
+        frame
+        for frame in frames
+        if not _OURS.intersection(Path(frame.filename).resolve().parents)
+        and Path(frame.filename).name != "contextlib.py"
+    ]

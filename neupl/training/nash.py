@@ -1,0 +1,56 @@
+"""The Nash sampler: row t is a Nash mixture of the estimated payoffs among agents 1..t-1."""
+
+import time
+from functools import partial
+
+import numpy as np
+
+from neupl.basics.arrays import Arrays, FloatArray
+from neupl.envs import make_batched
+from neupl.evaluation.matches import Arena, play_matches
+from neupl.evaluation.metrics import nash_mixture
+from neupl.experiment.checkpoints import Counters
+from neupl.experiment.trained import load_weights
+from neupl.population.acting import network_policy
+from neupl.training.job import Job
+from neupl.training.schedule import Concurrent, Sequential
+
+PATIENCE = 4  # times as long as an estimate took, at least, is spent training before the next
+
+
+class NashSampler:
+    """Plays matches in the driver. Training's own episodes never pair agents that the graph keeps apart."""
+
+    def __init__(self, job: Job, schedule: Concurrent) -> None:
+        self._job, self._schedule, self._network = job, schedule, job.make_network().eval()
+        size = job.config.population.size
+        self._payoffs: FloatArray = np.array(schedule.state.get("payoffs", np.zeros((size, size))))
+        self._took = 0.0
+
+    def due(self, counters: Counters) -> bool:
+        waited = counters.seconds - self._schedule.state.get("estimated_at", 0.0)
+        enough = max(self._job.config.population.nash_seconds, PATIENCE * self._took)
+        return not isinstance(self._schedule, Sequential) and waited >= enough
+
+    def estimate(self, weights: Arrays, counters: Counters, last: bool = False) -> None:
+        """At the end only the last mixture moves: the other rows stay what the agents trained against."""
+        schedule, began, size = self._schedule, time.monotonic(), len(self._payoffs)
+        agents = [schedule.agent] if isinstance(schedule, Sequential) else range(1, size + 1)
+        pairs = np.array([(agent, other) for agent in agents for other in range(1, agent)])
+        if len(pairs):
+            rows, columns = pairs.T - 1
+            self._payoffs[rows, columns] = self._play(weights, pairs, counters.env_steps)
+            self._payoffs[columns, rows] = -self._payoffs[rows, columns]
+        for t in agents[-1:] if last else agents:
+            schedule.graph[t] = np.pad(nash_mixture(self._payoffs[:t, :t]), (0, size - t))
+        self._took = time.monotonic() - began
+        schedule.state |= {"payoffs": self._payoffs.tolist(), "estimated_at": counters.seconds + self._took}
+
+    def _play(self, weights: Arrays, pairs: np.ndarray, stream: int) -> FloatArray:
+        config = self._job.config
+        make_game = partial(make_batched, config.game.name, options=config.game.options)
+        arena = Arena(
+            make_game, self._job.game.max_batch, network_policy(load_weights(self._network, weights))
+        )
+        rng = np.random.default_rng([config.seed, stream])
+        return play_matches(arena, pairs, config.population.nash_episodes, rng).returns.mean

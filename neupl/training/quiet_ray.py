@@ -1,0 +1,43 @@
+"""Keeping Ray's warnings off the terminal. We report what matters ourselves; NEUPL_VERBOSE=1 shows all."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from neupl.basics.quiet import VERBOSE, silenced_stderr
+
+
+def init_ray(**arguments: Any) -> None:
+    import ray
+
+    with silenced_stderr():
+        ray.init(
+            **arguments, **({} if VERBOSE else {"logging_level": logging.CRITICAL, "log_to_driver": False})
+        )
+
+
+@contextmanager
+def quiet_ray() -> Iterator[None]:
+    """Ray adds its handlers as it is imported, so they go after that."""
+    if VERBOSE:
+        yield
+        return
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        disabled = logging.root.manager.disable
+        logging.disable(logging.WARNING)
+        try:
+            import ray.rllib  # noqa: F401
+        finally:
+            logging.disable(disabled)
+        loggers = [logging.getLogger(name) for name in ("ray", "ray.rllib", "ray.train", "ray.tune")]
+        before = [(logger.handlers, logger.propagate) for logger in loggers]
+        try:
+            for logger in loggers:
+                logger.handlers, logger.propagate = [logging.NullHandler()], False
+            yield
+        finally:
+            for logger, (handlers, propagate) in zip(loggers, before, strict=True):
+                logger.handlers, logger.propagate = handlers, propagate

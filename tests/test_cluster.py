@@ -1,0 +1,185 @@
+import json
+import re
+import socket
+import sys
+
+import numpy as np
+import psutil
+import pytest
+import torch
+
+import neupl
+from benchmarks.faults import Drill
+from benchmarks.mini_cluster import RAY, WORKERS, Command, MiniCluster
+from neupl.envs.probe import probe
+from neupl.experiment.config import Resources
+from neupl.experiment.loading import load_config, resolved
+from neupl.training.job import Job, Sample
+from neupl.training.placement import Placement, place_locally, place_on_cluster
+from tests.helpers import ROOT, SMALL, metrics
+from tests.test_loss import learner_and_batch
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with MiniCluster() as cluster:
+        yield cluster
+
+
+def test_a_users_game_trains_on_both_workers_resumes_as_a_job_and_is_evaluated(cluster):
+    source = (ROOT / "tests/own_games.py").read_text().replace("from tests.helpers import Counting", "")
+    (cluster.folder / "mine.py").write_text(source)
+    run = cluster.folder / "run"
+    settings = ["game.name=pettingzoo:mine:Duel", *SMALL, "resources.env_runners=3", "stop.env_steps=40000"]
+    cluster.neupl("train", "quick", *settings, "--out", run, "--address", cluster.address).finish()
+    runners = {(runner["node"], runner["seed"]) for line in metrics(run) for runner in line["runners"]}
+    assert {node for node, _ in runners} == {cluster.ip(worker) for worker in WORKERS}
+    assert len({seed for _, seed in runners}) == 3
+
+    job = [
+        sys.executable,
+        "-m",
+        "neupl",
+        "train",
+        "--resume",
+        str(run),
+        "resources.env_runners=1",
+        "stop.env_steps=50000",
+    ]
+    dashboard = f"http://127.0.0.1:{cluster.dashboard_port}"
+    Command(cluster, [RAY, "job", "submit", "--address", dashboard, "--", *job]).finish()
+    (resumed,) = metrics(run)[-1]["runners"]
+    assert resumed["node"] != cluster.ip(0) and resumed["seed"] not in {seed for _, seed in runners}
+
+    cluster.neupl("evaluate", run, "--episodes", 10, "--out", "report").finish()
+    assert json.loads((cluster.folder / "report/results.json").read_text())["runs"][0]["env_steps"] >= 50_000
+
+
+def test_a_request_that_the_cluster_cannot_meet_says_what_is_asked_and_what_is_there(cluster):
+    settings = ["resources.env_runners=80", "resources.wait_seconds=1", "--address", cluster.address]
+    output = cluster.neupl("train", "quick", *settings).finish(status=2)
+    assert re.search(r"asks for 80 CPUs .* of 4 CPUs.* Waiting up to 1 s", output)
+
+
+def test_a_study_trains_side_by_side_where_there_is_room(cluster):
+    settings = [
+        *SMALL,
+        "resources.env_runners=1",
+        "game.name=matrix:rps",
+        "--replicates",
+        1,
+        "--episodes",
+        10,
+    ]
+    output = cluster.neupl(
+        "study", "quick", *settings, "--out", "study", "--address", cluster.address
+    ).finish()
+    assert "2 at a time" in output and (cluster.folder / "study/report.html").exists()
+
+
+def test_training_survives_every_fault(cluster):
+    survived = list(Drill(cluster, cut_seconds=6).go())
+    assert len(survived) == 9, survived
+
+
+def test_an_address_where_nothing_listens_is_told_at_once(tmp_path, monkeypatch):
+    monkeypatch.setattr("neupl.training.cluster._running", lambda: False)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("RAY_ADDRESS", f"127.0.0.1:{closed.getsockname()[1]}")
+        with pytest.raises(neupl.UserError, match="No Ray cluster answers"):
+            neupl.train("quick", out=tmp_path)
+
+
+def test_a_private_ray_listens_on_loopback_only(shared_ray):
+    ours = [process for process in psutil.Process().children(recursive=True) if process.status() != "zombie"]
+    private = [p for p in ours if p.environ().get("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER") == "0"]
+    addresses = {c.laddr.ip for p in private for c in p.net_connections() if c.status == psutil.CONN_LISTEN}
+    assert addresses and addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+
+
+def test_two_learners_stay_in_step_and_learn(train, monkeypatch):
+    from neupl.training.trainer import Trainer
+
+    save, differences = Trainer._save, []
+
+    def compare_then_save(trainer):
+        first, second = trainer.algorithm.on_learners(lambda learner: learner.weights())
+        differences.append(max(np.abs(first[name] - second[name]).max() for name in first))
+        save(trainer)
+
+    run = train("game.name=matrix:transitive:5", "resources.games_per_runner=512", "stop.env_steps=1")
+    monkeypatch.setattr(Trainer, "_save", compare_then_save)
+    overrides = [
+        "resources.learners=2",
+        "resources.env_runners=1",
+        "stop.env_steps=150000",
+        "checkpoint.every_seconds=1",
+    ]
+    neupl.train(overrides=overrides, resume=run)
+    result = neupl.evaluate(run)["runs"][0]
+    assert len(differences) > 2 and max(differences) == 0
+    assert result["within_population_exploitability"][0] > 0.8 * result["exact_exploitability"][0] > 0.2
+
+
+def test_a_slow_learner_drops_the_oldest_samples_and_counts_them(shared_ray):
+    from neupl.experiment.checkpoints import Counters
+    from neupl.training.algorithm import rllib_config
+    from neupl.training.learner import Lesson
+    from neupl.training.tally import Tally
+
+    job = Job(resolved(load_config("quick", SMALL)), probe("tinyfighter", {}))
+    algorithm, tally = rllib_config(job, Placement(0, 0, 0, 1)).build_algo(), Tally(Counters(), 3, 3)
+    algorithm.fetch_weights()
+    lesson = Lesson(0, 1e-3, 0.01, np.ones(3, bool))
+    algorithm.learn(lambda: lesson, tally, lambda: tally.counters.updates >= 1)
+    sample: Sample = algorithm.env_runner.sample(broadcast=algorithm._broadcast())
+    algorithm.queue.extend([sample] * 20)
+    algorithm.learn(lambda: lesson, tally, lambda: tally.counters.updates >= 2)
+    assert len(algorithm.queue) == 2 and tally.counters.dropped_frames == 18 * sample.frames
+    algorithm.stop()
+
+
+@pytest.mark.parametrize(
+    ("asked", "cores", "gpus", "expected"),
+    [
+        ({}, 2, 0, (1, 0, 0, 1)),
+        ({}, 1, 0, (0, 0, 0, 1)),
+        ({}, 16, 1, (15, 0, 1, 1)),
+        ({"learners": 2}, 16, 1, (8, 2, 0, 4)),
+    ],
+)
+def test_a_run_is_sized_to_the_machine_and_takes_a_gpu_by_itself(asked, cores, gpus, expected):
+    assert place_locally(Resources(**asked), cores, gpus) == expected
+
+
+def test_a_gpu_that_is_not_there_is_refused():
+    with pytest.raises(neupl.UserError, match="whose machine has 0"):
+        place_on_cluster(Resources(gpus_per_learner=1), 100, 8, driver_gpus=0)
+
+
+@pytest.mark.parametrize("model", ["light", "paper"])
+def test_no_tensor_is_made_on_the_default_device(model):
+    """With `meta` as the default, a tensor that ignores its inputs' device cannot mix with them."""
+    learner, batch = learner_and_batch(f"model.name={model}", "appo.target_network_update_freq=2")
+    job = Job(
+        resolved(load_config("rws", [f"model.name={model}", "population.schedule=sequential"])),
+        probe("rws", {}),
+    )
+    network, agents = job.make_network(), torch.tensor([1, 2, 2])
+    seen = {"observation": torch.zeros(3, 12), "pixels": torch.zeros(3, 4, 15, 15, 3, dtype=torch.uint8)}
+    with torch.device("meta"):
+        outputs = learner.population.forward_train(batch)
+        loss = learner.compute_loss_for_module(module_id="", config=None, batch=batch, fwd_out=outputs)
+        logits = network(seen, agents)
+    assert loss.isfinite() and logits.isfinite().all()
+
+
+@pytest.mark.parametrize("model", ["light", "paper"])
+def test_mixed_precision_gives_nearly_the_same_outputs(model):
+    learner, batch = learner_and_batch(f"model.name={model}")
+    mixed, _ = learner_and_batch(f"model.name={model}", "resources.mixed_precision=true")
+    mixed.population.network.load_state_dict(learner.population.network.state_dict())
+    exact, rough = (each.population.forward_train(batch) for each in (learner, mixed))
+    assert not torch.equal(exact["vf_preds"], rough["vf_preds"])
+    torch.testing.assert_close(exact, rough, atol=0.05, rtol=0.05)

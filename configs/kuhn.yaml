@@ -8,7 +8,9 @@ model:
   name: light
 appo:
   gamma: 1
+  entropy_coeff: 0.25
+  final_entropy_fraction: 0.1
 resources:
   games_per_runner: 1024
 stop:
-  minutes: 1.5
+  minutes: 1

@@ -10,7 +10,7 @@ import torch
 
 import neupl
 from benchmarks.faults import Drill
-from benchmarks.mini_cluster import RAY, WORKERS, Command, MiniCluster
+from benchmarks.mini_cluster import RAY, WORKERS, Command, MiniCluster, alive, family
 from neupl.envs.probe import probe
 from neupl.experiment.config import Resources
 from neupl.experiment.loading import load_config, resolved
@@ -18,6 +18,7 @@ from neupl.training.job import Job, Sample
 from neupl.training.placement import Placement, place_locally, place_on_cluster
 from tests.helpers import ROOT, SMALL, metrics
 from tests.test_loss import learner_and_batch
+from tests.test_schedules import MATRIX, regrets
 
 
 @pytest.fixture(scope="module")
@@ -92,9 +93,19 @@ def test_an_address_where_nothing_listens_is_told_at_once(tmp_path, monkeypatch)
 
 
 def test_a_private_ray_listens_on_loopback_only(shared_ray):
-    ours = [process for process in psutil.Process().children(recursive=True) if process.status() != "zombie"]
-    private = [p for p in ours if p.environ().get("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER") == "0"]
-    addresses = {c.laddr.ip for p in private for c in p.net_connections() if c.status == psutil.CONN_LISTEN}
+    (reaper,) = (child for child in psutil.Process().children() if "reaper.py" in " ".join(child.cmdline()))
+    private = [
+        psutil.Process(),
+        *(
+            p
+            for number in reaper.cmdline()[3:]
+            if psutil.pid_exists(int(number))
+            for p in family(psutil.Process(int(number)))
+        ),
+    ]
+    addresses = {
+        c.laddr.ip for p in private if alive(p) for c in p.net_connections() if c.status == psutil.CONN_LISTEN
+    }
     assert addresses and addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
 
 
@@ -108,7 +119,7 @@ def test_two_learners_stay_in_step_and_learn(train, monkeypatch):
         differences.append(max(np.abs(first[name] - second[name]).max() for name in first))
         save(trainer)
 
-    run = train("game.name=matrix:transitive:5", "resources.games_per_runner=512", "stop.env_steps=1")
+    run = train(*MATRIX, "stop.env_steps=1")
     monkeypatch.setattr(Trainer, "_save", compare_then_save)
     overrides = [
         "resources.learners=2",
@@ -117,9 +128,8 @@ def test_two_learners_stay_in_step_and_learn(train, monkeypatch):
         "checkpoint.every_seconds=1",
     ]
     neupl.train(overrides=overrides, resume=run)
-    result = neupl.evaluate(run)["runs"][0]
     assert len(differences) > 2 and max(differences) == 0
-    assert result["within_population_exploitability"][0] > 0.8 * result["exact_exploitability"][0] > 0.2
+    assert regrets(run).max() < 0.05
 
 
 def test_a_slow_learner_drops_the_oldest_samples_and_counts_them(shared_ray):

@@ -42,7 +42,7 @@ def rllib_config(job: Job, placement: Placement) -> APPOConfig:
             env_runner_cls=PopulationRunner,
             num_env_runners=placement.env_runners,
             rollout_fragment_length=appo.rollout_fragment_length,
-            max_requests_in_flight_per_env_runner=1,
+            max_requests_in_flight_per_env_runner=2 if placement.env_runners == 1 else 1,
             # Weights go with each request, so RLlib's two other ways of sending them are off.
             use_env_runner_state_server=False,
             merge_env_runner_states=False,
@@ -108,10 +108,12 @@ class PopulationAPPO(rllib_private.WithoutResultsFolder, APPO):
                 batch = [self.queue.popleft() for _ in range(self._samples_per_batch)]
             while len(self.queue) > self._capacity:
                 self._tally.drop(self.queue.popleft())
-            if len(self.queue) < self._capacity:
-                self._request()  # before the update, so that runners play while the learner works
+            if self.config.num_env_runners > 1:
+                self._ask_idle_runners()  # before the update, so that they play while the learner works
             if batch:
                 self._update(batch)
+            if self.config.num_env_runners == 1:
+                self._keep_the_runner_busy()
 
     def on_learners(self, call: Callable[[PopulationLearner], Any]) -> list[Any]:
         replies = [reply.get() for reply in self.learner_group.foreach_learner(call)]
@@ -140,13 +142,24 @@ class PopulationAPPO(rllib_private.WithoutResultsFolder, APPO):
     def _broadcast(self) -> Broadcast:
         return Broadcast(self._tally.counters.updates, self.weights, self._lesson().training, self.stream)
 
-    def _request(self) -> None:
+    def _ask_idle_runners(self) -> None:
         group = self.env_runner_group
         idle = group.num_healthy_remote_workers() - group.num_in_flight_async_reqs("sample")
-        if idle > 0:
-            broadcast = ray.put(self._broadcast()) if idle > 1 else self._broadcast()
-            arguments = {"broadcast": broadcast, "by_reference": self.config.num_learners > 0}
-            group.foreach_env_runner_async("sample", tag="sample", kwargs=arguments)
+        if idle > 0 and len(self.queue) < self._capacity:
+            self._request(ray.put(self._broadcast()) if idle > 1 else self._broadcast())
+
+    def _keep_the_runner_busy(self) -> None:
+        """A lone runner holds its next request, so it never waits for one. It is still one update behind."""
+        ahead = (
+            self.env_runner_group.num_in_flight_async_reqs("sample")
+            + len(self.queue) // self._samples_per_batch
+        )
+        for _ in range(2 - ahead):
+            self._request(self._broadcast())
+
+    def _request(self, broadcast: Any) -> None:
+        arguments = {"broadcast": broadcast, "by_reference": self.config.num_learners > 0}
+        self.env_runner_group.foreach_env_runner_async("sample", tag="sample", kwargs=arguments)
 
     def _collect(self, wait: bool) -> None:
         group = self.env_runner_group

@@ -25,6 +25,7 @@ from neupl.training.reaper import descendants, reaping
 
 OBJECT_STORE_BYTES_PER_PROCESS = 200 * 2**20
 BYTES_PER_LOCAL_RUN = 3 * 2**30
+SMALL_MESSAGES_GO_DIRECT = {"max_direct_call_object_size": 2**21}  # not through the object store
 CONNECT_SECONDS = 5.0
 GRACE_SECONDS = 10.0  # for a run that has just ended to give its CPUs back
 
@@ -78,12 +79,13 @@ def _running() -> bool:
 def _connected(cluster: str | None, local: Placement | None, wait_seconds: float) -> Iterator[None]:
     if cluster and not _running():
         _require_reachable(cluster, wait_seconds)
-    elif local:
-        os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # on Linux too, this keeps Ray on loopback
     with quiet_ray(), ExitStack() as on_leaving:
         import ray
 
+        from neupl.training.rllib_private import on_loopback
+
         if local:
+            on_leaving.enter_context(on_loopback())
             before = descendants()
             on_leaving.callback(ray.shutdown)
             memory = OBJECT_STORE_BYTES_PER_PROCESS * (1 + local.cpus)
@@ -92,6 +94,7 @@ def _connected(cluster: str | None, local: Placement | None, wait_seconds: float
                 num_cpus=max(1, local.cpus),
                 include_dashboard=False,
                 object_store_memory=memory,
+                _system_config=SMALL_MESSAGES_GO_DIRECT,
             )
             on_leaving.enter_context(reaping(descendants() - before))
             on_leaving.callback(ray.shutdown)  # gracefully, before the reaper

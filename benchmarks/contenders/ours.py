@@ -1,0 +1,116 @@
+"""neupl's own trainer, and where its time goes."""
+
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+import torch
+
+import neupl
+from benchmarks.contenders import WARM_UP_SECONDS, serve
+from neupl.envs import make_batched
+from neupl.experiment.config import Config, Resources
+from neupl.experiment.run_folder import RunFolder
+from neupl.experiment.trained import network_of, open_run
+from neupl.population.acting import network_policy
+from neupl.population.matchmaking import Matchmaker
+from neupl.population.wrapper import PopulationEnv
+from neupl.training.cluster import ray_session
+from neupl.training.job import Job
+from neupl.training.placement import Placement
+from neupl.training.rollout import Rollout
+
+
+def megabytes(process: psutil.Process) -> float:
+    """The proportional set size of a process and all below it."""
+    members = [process, *process.children(recursive=True)]
+    return sum(member.memory_full_info().pss for member in members if member.status() != "zombie") / 2**20
+
+
+def measure(seconds: float, config: str, overrides: list[str], parts: bool = False) -> dict[str, float]:
+    """With `parts`, also times a batch's stages one by one, with the weights that training has reached."""
+    limits = [
+        f"stop.minutes={(seconds + WARM_UP_SECONDS) / 60}",
+        "stop.env_steps=null",
+        "log.every_seconds=1",
+    ]
+    memory = []
+
+    class Watcher(neupl.Listener):
+        def progress(self, line: Any, share_done: float) -> None:
+            memory.extend([megabytes(psutil.Process())] if share_done >= 1 else [])
+
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        ray_session(Config(resources=Resources(env_runners=1)), None, print),
+    ):
+        run = neupl.train(config, [*limits, *overrides], out=folder, listener=Watcher())
+        lines = [line for line in RunFolder(run).read_metrics() if line["seconds"] >= WARM_UP_SECONDS]
+        frames, updates, spent = (
+            lines[-1][key] - lines[0][key] for key in ("env_steps", "updates", "seconds")
+        )
+        assert lines[-1]["dropped_frames"] == 0
+        found = {
+            "frames_per_second": frames / spent,
+            "batch_ms": 1000 * spent / updates,
+            "megabytes": memory[0],
+        }
+        found["frames_per_row"] = frames / updates / lines[-1]["batch_rows"]
+        return found | (time_stages(run) if parts else {})
+
+
+def time_stages(folder: Path) -> dict[str, float]:
+    """Milliseconds a batch on one core. `bare` is torch alone: the passes and Adam, with a trivial loss."""
+    from ray.rllib.core import DEFAULT_MODULE_ID
+    from ray.rllib.core.learner.training_data import TrainingData
+
+    from neupl.training.algorithm import rllib_config
+    from neupl.training.learner import Lesson
+
+    run = open_run(folder)
+    job, appo = Job(run.config, run.game), run.config.appo
+    settings = rllib_config(job, Placement(0, 0, 0, 1))
+    learner = settings.build_learner(
+        spaces={DEFAULT_MODULE_ID: (settings.observation_space, settings.action_space)}
+    )
+    learner.restore(run.checkpoint.weights, {}, 0)
+    policy, calls = network_policy(network_of(run.checkpoint)), []
+    game = make_batched(run.game_name, job.games_per_runner, 0, run.config.game.options)
+    env = PopulationEnv(game, Matchmaker(run.graph), policy, np.random.default_rng(0))
+    rollout = Rollout(
+        env, run.size, job.rows_per_sample, appo.rollout_fragment_length, appo.gamma, 1, job.folds
+    )
+    found = {"sample_ms": _milliseconds(rollout.sample)}
+    env.policy = lambda *inputs: calls.append(inputs) or policy(*inputs)  # type: ignore[func-returns-value]
+    columns, lesson = rollout.sample().columns, Lesson(0, 0.0, 0.01, np.ones(run.size, np.bool_))
+    batch = {key: torch.tensor(column) for key, column in columns.items()}
+
+    def bare_update() -> None:
+        learner.optimizer.zero_grad()
+        outputs = learner.population.forward_train(batch)
+        sum(output.mean() for output in outputs.values()).backward()
+        learner.optimizer.step()
+
+    found["bare_sample_ms"] = _milliseconds(lambda: [policy(*inputs) for inputs in calls])
+    found["update_ms"] = _milliseconds(
+        lambda: learner.update(TrainingData(episodes=[columns]), lesson=lesson, return_state=True)
+    )
+    return found | {"bare_update_ms": _milliseconds(bare_update)}
+
+
+def _milliseconds(work: Callable[[], Any]) -> float:
+    work()
+    times: list[float] = []
+    while len(times) < 2 or sum(times) < 0.6:
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return 1000 * float(np.median(times))
+
+
+if __name__ == "__main__":
+    serve(measure)

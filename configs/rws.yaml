@@ -11,8 +11,8 @@ model:
 appo:
   lr: 2e-3
   gamma: 0.995
-  entropy_coeff: 0.02
+  final_lr_fraction: 0.1
   final_entropy_fraction: 0.2
   vtrace_lambda: 0.95
 stop:
-  minutes: 8
+  minutes: 5

@@ -10,4 +10,4 @@ population:
 model:
   name: light
 stop:
-  env_steps: 40_000_000  # the same for every run, however busy the machine is
+  env_steps: 30_000_000  # the same for every run, however busy the machine is

@@ -28,29 +28,29 @@ def table_of(keys: str, *rows: tuple) -> list[dict[str, Any]]:
     return [dict(zip(keys.split(), row, strict=True)) for row in rows]
 
 
-PAPER, FOLD = "paper-tinyfighter", "appo.fold_forced_frames=true"
+PAPER, FOLDED = "paper-tinyfighter", ("appo.fold_forced_frames=true", "resources.games_per_runner=640")
 STOCK = "stock RLlib APPO"
 ROWS = {
     STOCK: Row(
         "stock_rllib",
-        table_of("runners games learners", (2, 40, 0), (1, 80, 0), (2, 10, 0), (2, 40, 1), (1, 80, 1)),
+        table_of("runners games learners", (2, 40, 0), (1, 80, 0), (2, 10, 0), (2, 40, 1)),
         2,
     ),
     "Sample Factory": Row(
         "sample_factory_appo",
-        table_of("games serial threads", (640, True, 2), (160, True, 2), (640, False, 1), (160, False, 1)),
+        table_of("games serial threads", (640, True, 2), (160, True, 2), (640, False, 1)),
     ),
-    "PufferLib": Row("pufferlib_ppo", table_of("games threads", (640, 2), (160, 2), (2560, 2), (640, 1))),
-    "neupl, RLlib's loss": ours(PAPER, parts=True),
-    "neupl, folded": ours(PAPER, FOLD, "resources.games_per_runner=256", parts=True),
-    "neupl, folded, bfloat16": ours(
-        PAPER, FOLD, "resources.games_per_runner=256", "resources.mixed_precision=true"
+    "PufferLib": Row("pufferlib_ppo", table_of("games threads", (640, 2), (160, 2), (2560, 2))),
+    "neupl, RLlib's loss": ours(
+        PAPER, "resources.games_per_runner=320", "resources.env_runners=0", "resources.learner_threads=2"
     ),
+    "neupl, folded": ours(PAPER, *FOLDED, parts=True),
+    "neupl, folded, bfloat16": ours(PAPER, *FOLDED, "resources.mixed_precision=true", parts=True),
     "light, 11 agents": ours("tinyfighter", parts=True),
     "light, 110 agents": ours("tinyfighter", "population.size=110"),
     "light, 2,560 games": ours("tinyfighter", "resources.games_per_runner=2560"),
     "RWS, paper's network": ours(
-        "paper-rws", "appo.train_batch_size=2048", "appo.rollout_fragment_length=16", parts=True
+        "paper-rws", "appo.train_batch_size=2048", "appo.rollout_fragment_length=16", parts=True, stretch=1.5
     ),
     "RWS, light": ours("rws", parts=True),
 }
@@ -108,7 +108,7 @@ def main() -> None:
     parser.add_argument("--search", action="store_true", help="first try every setting of the others")
     parser.add_argument("--only", nargs="+", default=[""], help="rows whose names hold one of these")
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--seconds", type=float, default=6)
+    parser.add_argument("--seconds", type=float, default=4)
     arguments = parser.parse_args()
     pythons = dict.fromkeys(ROWS, sys.executable) | {
         "Sample Factory": arguments.sample_factory,

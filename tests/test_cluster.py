@@ -10,6 +10,7 @@ import torch
 
 import neupl
 from benchmarks.faults import Drill
+from benchmarks.learning import regrets
 from benchmarks.mini_cluster import RAY, WORKERS, Command, MiniCluster, alive, family
 from neupl.envs.probe import probe
 from neupl.experiment.config import Resources
@@ -18,7 +19,7 @@ from neupl.training.job import Job, Sample
 from neupl.training.placement import Placement, place_locally, place_on_cluster
 from tests.helpers import ROOT, SMALL, metrics
 from tests.test_loss import learner_and_batch
-from tests.test_schedules import MATRIX, regrets
+from tests.test_schedules import GAME, MATRIX
 
 
 @pytest.fixture(scope="module")
@@ -129,7 +130,7 @@ def test_two_learners_stay_in_step_and_learn(train, monkeypatch):
     ]
     neupl.train(overrides=overrides, resume=run)
     assert len(differences) > 2 and max(differences) == 0
-    assert regrets(run).max() < 0.05
+    assert regrets(run, GAME).max() < 0.05
 
 
 def test_a_slow_learner_drops_the_oldest_samples_and_counts_them(shared_ray):

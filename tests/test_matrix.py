@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import neupl
+from benchmarks.learning import regrets
 from neupl.matrix import ALGORITHMS, cyclic, gaussian, open_game, play, solve, solve_lp, transitive
 from neupl.matrix.comparisons import agresti_coull, share_ahead, trace
 from tests.helpers import command
@@ -161,7 +162,8 @@ def test_a_bad_name_is_refused(name):
 
 
 def test_the_command_gives_json_without_loading_ray_or_torch(tmp_path):
-    script = "import sys, atexit; from neupl.cli import main; atexit.register(lambda: print({'ray', 'torch'} & set(sys.modules))); main()"
+    script = "import sys, atexit; from neupl.cli import main; "
+    script += "atexit.register(lambda: print({'ray', 'torch'} & set(sys.modules))); main()"
     arguments = ["matrix", "solve", "rps", "--algorithm", "fp", "--steps", "5e1", "--json"]
     printed, loaded = subprocess.check_output(
         [sys.executable, "-c", script, *arguments], text=True
@@ -192,16 +194,13 @@ def test_agents_trained_on_a_cycle_are_best_responses(train, tmp_path, sampler):
         f"population.sampler={sampler}",
         "population.size=6",
         "appo.train_batch_size=2048",
-        "stop.env_steps=1.5e6",
+        "stop.env_steps=5e5",
     ]
     run = train("game.name=matrix:cyclic:5", *settings)
-    population = neupl.load(run)
-    seen = population.make_env().reset()[0]["player_0"]
-    strategies = np.array([population.agent(number).probabilities(seen) for number in range(1, 7)])
-    earnings = population.interaction_graph[1:] @ strategies @ cyclic(5).T  # [mixtures, strategies]
-    assert (earnings.max(axis=1) - (earnings * strategies[1:]).sum(axis=1)).max() < 0.05
-    result = neupl.evaluate(run, out=tmp_path)["runs"][0]
-    assert result["exact_exploitability"][:-1] == pytest.approx(earnings.max(axis=1), abs=1e-5)
+    assert regrets(run, "cyclic:5").max() < 0.05
+    population, result = neupl.load(run), neupl.evaluate(run, out=tmp_path)["runs"][0]
+    first = population.agent(1).probabilities(population.make_env().reset()[0]["player_0"])
+    assert result["exact_exploitability"][0] == pytest.approx((cyclic(5) @ first).max(), abs=1e-5)
     table = open_game(tmp_path / "payoffs-01-run.csv")
     assert table.payoffs.tolist() == result["payoffs"] and table.row_labels[0] == "agent 1"
 

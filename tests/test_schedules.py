@@ -3,10 +3,10 @@ import pytest
 import torch
 
 import neupl
+from benchmarks.learning import regrets
 from neupl.envs.probe import probe
 from neupl.experiment.checkpoints import checkpoint_paths, load_checkpoint, load_newest
 from neupl.experiment.loading import load_config
-from neupl.matrix import open_game
 from neupl.models import make_network
 from tests.helpers import SMALL
 from tests.test_training import board
@@ -16,23 +16,10 @@ MATRIX = (f"game.name=matrix:{GAME}", "resources.games_per_runner=512")
 SEQUENTIAL = (*MATRIX, "population.schedule=sequential", "stop.env_steps=null")
 
 
-def regrets(run):
-    """How much more than each agent a best response earns against its mixture, by exact computation."""
-    population, table = neupl.load(run), open_game(GAME).payoffs
-    seen, agents = population.make_env().reset()[0], range(1, population.size + 1)
-    rows, columns = (
-        np.array([population.agent(number).probabilities(seen[name])[:size] for number in agents])
-        for name, size in zip(seen, table.shape, strict=True)
-    )
-    graph = population.interaction_graph[1:]
-    seats = ((graph @ columns @ table.T, rows[1:]), (-graph @ rows @ table, columns[1:]))
-    return sum(earnings.max(axis=1) - (earnings * own).sum(axis=1) for earnings, own in seats) / 2
-
-
 @pytest.mark.parametrize("schedule", ["concurrent", "sequential"])
 def test_agents_become_best_responses_in_both_seats(train, schedule):
     run = train(*MATRIX, f"population.schedule={schedule}", "population.size=5", "stop.env_steps=4e5")
-    assert regrets(run).max() < 0.05
+    assert regrets(run, GAME).max() < 0.05
 
 
 @pytest.mark.parametrize(("model", "warm"), [("light", False), ("light", True), ("paper", True)])

@@ -105,7 +105,7 @@ def time_stages(folder: Path) -> dict[str, float]:
 def _milliseconds(work: Callable[[], Any]) -> float:
     work()
     times: list[float] = []
-    while len(times) < 2 or sum(times) < 0.6:
+    while len(times) < 2 or sum(times) < 0.5:
         began = time.perf_counter()
         work()
         times.append(time.perf_counter() - began)

@@ -87,13 +87,29 @@ def measure(seconds: float, games: int, serial: bool, threads: int) -> dict[str,
     global_model_factory().register_actor_critic_factory(Model)
     with tempfile.TemporaryDirectory() as folder:
         settings = {
-            "env": "tinyfighter", "train_dir": folder, "device": "cpu", "batched_sampling": True, "use_rnn": False,
-            "serial_mode": serial, "async_rl": not serial, "num_workers": 1, "num_envs_per_worker": 1,
-            "worker_num_splits": 1, "rollout": BATCH // games, "recurrence": 1, "batch_size": BATCH, "num_epochs": 1,
-            "num_batches_per_epoch": 1, "learning_rate": LEARNING_RATE, "normalize_input": False,
-            "normalize_returns": False, "set_workers_cpu_affinity": False, "decorrelate_envs_on_one_worker": False,
-            "decorrelate_experience_max_seconds": 0, "log_to_file": False,
-        }  # fmt: skip
+            "env": "tinyfighter",
+            "train_dir": folder,
+            "device": "cpu",
+            "batched_sampling": True,
+            "use_rnn": False,
+            "serial_mode": serial,
+            "async_rl": not serial,
+            "num_workers": 1,
+            "num_envs_per_worker": 1,
+            "worker_num_splits": 1,
+            "rollout": BATCH // games,
+            "recurrence": 1,
+            "batch_size": BATCH,
+            "num_epochs": 1,
+            "num_batches_per_epoch": 1,
+            "learning_rate": LEARNING_RATE,
+            "normalize_input": False,
+            "normalize_returns": False,
+            "set_workers_cpu_affinity": False,
+            "decorrelate_envs_on_one_worker": False,
+            "decorrelate_experience_max_seconds": 0,
+            "log_to_file": False,
+        }
         arguments = [f"--{key}={value}" for key, value in settings.items()]
         runner, clock = make_runner(parse_full_cfg(parse_sf_args(arguments)[0], arguments))[1], Clock(seconds)
         runner.register_observer(clock)

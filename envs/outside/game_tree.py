@@ -27,7 +27,8 @@ class GameTree(Judge):
         self._came_from: list[
             tuple[int, int]
         ] = []  # its player's last information state, and the action there
-        vectors, masks, histories = [], [], []
+        vectors: list[Float32Array] = []
+        masks, histories = [], []
         pending, numbered = deque([(game.new_initial_state(), [START, START], 1.0)]), 1
         while pending:
             state, last, chance = pending.popleft()

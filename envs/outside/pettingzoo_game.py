@@ -122,7 +122,7 @@ class ObservationReader:
     def read(self, observation: Any, name: Any, info: dict) -> dict:
         if name not in self._layout.players:
             raise UserError(
-                f"Say whose observation it is: player(observation, name), with a name from {self._layout.players}."
+                f"Call player(observation, name), with the seat's name: one of {self._layout.players}."
             )
         seat = self._layout.players.index(name)
         self._layout.show(self._seat, seat, observation, self._new)

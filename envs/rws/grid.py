@@ -80,9 +80,9 @@ def play_frame(
         elif action_parts(actions[seat])[2]:
             players[seat, COOLING] = COOLDOWN
             hit |= _tag(cells, players, seat)
-    for cell in ITEMS[:, 0]:
-        if cells[LIT, cell]:
-            cells[THING, cell] = EMPTY
+    if players[0, COOLING] == COOLDOWN or players[1, COOLING] == COOLDOWN:
+        for index in range(len(ITEMS)):  # a ray lights no item but the one that it destroys
+            cells[THING, ITEMS[index, 0]] *= 1 - cells[LIT, ITEMS[index, 0]]
     return hit and _has_picked_up(inventories, 0) and _has_picked_up(inventories, 1)
 
 
@@ -105,7 +105,7 @@ def _move(cells: Cells, players: IntArray, inventories: FloatArray, seat: int, m
             cells[THING, target] = EMPTY
 
 
-@njit(cache=True)
+@njit(cache=True, inline="always")
 def _tag(cells: Cells, players: IntArray, seat: int) -> bool:
     """Three rays of three cells: one from the cell ahead, and one from the cell on each side."""
     origin, facing, hit = players[seat, PLACE], players[seat, FACING], False

@@ -8,7 +8,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from neupl.basics.arrays import IntArray, UInt8Array
-from neupl.envs.rws.grid import AHEAD, EMPTY, FACING, LIT, MARKED, PLACE, THING, WALL, Cells
+from neupl.envs.rws.grid import AHEAD, FACING, LIT, MARKED, PLACE, THING, WALL, Cells
 from neupl.envs.rws.terms import CELLS, MEMORY, SIDE, SPRITE
 
 # The 3x3 pixels that the substrate shows for each thing, recorded from its output.
@@ -58,14 +58,17 @@ def look(cells: Cells, players: IntArray, seat: int, pixels: UInt8Array, start: 
     _copy(pixels, start, pixels, start + VIEW, (MEMORY - 1) * VIEW)
     _clear(pixels, newest, VIEW)
     ahead, right = AHEAD[players[seat, FACING]], AHEAD[(players[seat, FACING] + 1) % 4]
+    own, other = players[seat, PLACE], players[1 - seat, PLACE]
     for row in range(CELLS):
         for column in range(CELLS):
-            cell = players[seat, PLACE] + (CELLS_AHEAD - row) * ahead + (column - CELLS_ASIDE) * right
-            sprite = sprite_at(cells, players, seat, cell)
-            if sprite != EMPTY:
+            cell = own + (CELLS_AHEAD - row) * ahead + (column - CELLS_ASIDE) * right
+            if cells[THING, cell] | cells[LIT, cell] or cell in (own, other):
+                sprite, corner = (
+                    sprite_at(cells, players, seat, cell),
+                    newest + row * SPRITE * LINE + column * RUN,
+                )
                 for line in range(SPRITE):
-                    corner = newest + (row * SPRITE + line) * LINE + column * RUN
-                    _copy(pixels, corner, SPRITES, (sprite * SPRITE + line) * RUN, RUN)
+                    _copy(pixels, corner + line * LINE, SPRITES, (sprite * SPRITE + line) * RUN, RUN)
     for frame in range(MEMORY - 1 if first else 0):
         _copy(pixels, start + frame * VIEW, pixels, newest, VIEW)
 

@@ -57,10 +57,11 @@ def action_parts(action: int) -> tuple[int, int, int]:
 @njit(cache=True, inline="always")
 def cyclic_payoff(own: FloatArray, other: FloatArray) -> float:
     """pᵀC³q, from two inventories."""
-    total = 0.0
+    total = own_size = other_size = 0.0
     for kind in range(3):
         total += own[kind] * (other[(kind + 2) % 3] - other[(kind + 1) % 3])
-    return total / (own.sum() * other.sum())
+        own_size, other_size = own_size + own[kind], other_size + other[kind]
+    return total / (own_size * other_size)
 
 
 @njit(cache=True, inline="always")

@@ -43,7 +43,8 @@ class Twin(BatchedGame):
     def advance(self, actions: IntArray, chances: IntArray | None = None) -> Step:
         """`chances` settles who is first in each game, in place of the random stream."""
         chances = _draw_chances(self._streams) if chances is None else chances
-        rewards, shaped, hits = _advance(*self._state, actions, chances)
+        (rewards, shaped), hits = np.zeros((2, self.games, SEATS), np.float32), np.zeros(self.games, np.bool_)
+        _advance(*self._state, actions, chances, rewards, shaped, hits)
         _observe(*self._state, *self._seen, np.arange(self.games), False)
         self.clocks += 1
         return Step(rewards, hits, (self.clocks >= self.frames) & ~hits, shaped)
@@ -81,12 +82,18 @@ def _draw_chances(streams: Streams) -> IntArray:
     return chances
 
 
-@njit(cache=True)
+# These two allocate nothing, so they can do without Numba's reference counts, which would double their time.
+@njit(cache=True, _nrt=False)
 def _advance(
-    cells: Cells, players: IntArray, inventories: FloatArray, actions: IntArray, chances: IntArray
-) -> tuple[Float32Array, Float32Array, BoolArray]:
-    rewards, shaped = np.zeros(actions.shape, np.float32), np.zeros(actions.shape, np.float32)
-    hits = np.zeros(len(actions), np.bool_)
+    cells: Cells,
+    players: IntArray,
+    inventories: FloatArray,
+    actions: IntArray,
+    chances: IntArray,
+    rewards: Float32Array,
+    shaped: Float32Array,
+    hits: BoolArray,
+) -> None:
     for game in range(len(actions)):
         hits[game] = play_frame(cells[game], players[game], inventories[game], actions[game], chances[game])
         if hits[game]:
@@ -94,10 +101,9 @@ def _advance(
             rewards[game, 1] = -rewards[game, 0]
         for seat in range(SEATS):
             shaped[game, seat] = shaped_reward(rewards[game, seat], players[game, seat, PICKED])
-    return rewards, shaped, hits
 
 
-@njit(cache=True)
+@njit(cache=True, _nrt=False)
 def _observe(
     cells: Cells,
     players: IntArray,

@@ -64,14 +64,10 @@ def loaded_user_modules() -> list[Path]:
     """The top-level files and packages that were imported from users' folders: what a worker needs."""
     found = set()
     for name, module in list(sys.modules.items()):
-        file, top = (
-            vars(module).get("__file__") if hasattr(module, "__dict__") else None,
-            name.partition(".")[0],
-        )
-        for folder in _used if file and top != "neupl" else ():
-            found |= {
-                path for path in (folder / top, folder / f"{top}.py") if Path(file).is_relative_to(path)
-            }
+        file, top = getattr(module, "__dict__", {}).get("__file__"), name.partition(".")[0]
+        if isinstance(file, str) and top != "neupl":
+            candidates = (folder / entry for folder in _used for entry in (top, f"{top}.py"))
+            found |= {path for path in candidates if Path(file).is_relative_to(path)}
     return sorted(found)
 
 

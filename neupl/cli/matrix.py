@@ -27,7 +27,8 @@ def solve(
         str,
         Argument(
             metavar="GAME_OR_FILE",
-            help="A CSV, TSV or .npy file, or rps, cyclic:N, transitive:N, saferock, saferock-quoted, gaussian:MxN.",
+            help="A CSV, TSV or .npy file, or rps, cyclic:N, transitive:N, "
+            "saferock, saferock-quoted, gaussian:MxN.",
         ),
     ],
     algorithm: Annotated[str, Option(metavar="fp|afp|naive-afp")] = "afp",

@@ -11,9 +11,19 @@ from neupl.evaluation.results import Matrix, Results, RunResult
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 AGENT_COLUMNS = (
-    "run", "group", "t", "vs_random", "vs_random_stderr", "nash_weight", "within_population_exploitability",
-    "within_population_stderr", "response_gap", "exact_exploitability", "exploiter_return", "exploiter_stderr",
-)  # fmt: skip
+    "run",
+    "group",
+    "t",
+    "vs_random",
+    "vs_random_stderr",
+    "nash_weight",
+    "within_population_exploitability",
+    "within_population_stderr",
+    "response_gap",
+    "exact_exploitability",
+    "exploiter_return",
+    "exploiter_stderr",
+)
 
 
 def file_label(number: int, name: str) -> str:

@@ -88,7 +88,7 @@ def _has_inventories(result: RunResult) -> bool:
 
 
 def _replays(results: Results, runs: Sequence[TrainedRun]) -> Iterator[Picture]:
-    """Of each group's first run: its first agent and its last, each against an opponent that it trained for."""
+    """The first and last agents of each group's first run, against opponents that they trained for."""
     by_name = {run.name: run for run in runs}
     for run in (by_name[group.runs[0]] for group in results.groups):
         for agent in sorted({1, run.size}):

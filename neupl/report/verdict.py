@@ -24,8 +24,8 @@ def _finding(runs: list[RunResult]) -> str:
     within = [figure for run in runs for figure in run.within_population_exploitability[-1:]]
     if exact:
         return f"loses exactly {np.mean(exact):z.3g} a game with its last mixture"
-    bounds = [f"{np.mean(found):z.3g} a game to fresh exploiters"] if found else []
-    bounds += [f"{np.mean(within):z.3g} a game to its own last agent"] if within else []
+    bounds = [f"{max(0, np.mean(found)):.3g} a game to fresh exploiters"] if found else []
+    bounds += [f"{max(0, np.mean(within)):.3g} a game to its own last agent"] if within else []
     return (
         f"loses at least {' and '.join(bounds)}" if bounds else "has one agent, and so no figure of its own"
     )

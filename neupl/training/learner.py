@@ -93,7 +93,7 @@ class PopulationLearner(DirectAPPOLearner):
         return gradients_dict
 
     def apply_gradients(self, gradients_dict: dict) -> None:
-        """RLlib would zero a gradient that is not finite and go on. We leave the weights; the driver stops."""
+        """RLlib would zero a gradient that is not finite and go on. Here the driver stops the run."""
         if self.losses["grad_norm"].isfinite():
             self.optimizer.step()
 

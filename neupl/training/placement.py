@@ -44,7 +44,7 @@ def place_locally(asked: Resources, cores: int, gpus: int) -> Placement:
     if placement.cpus > most or placement.gpus > gpus:
         raise UserError(
             f"{describe(placement)}, but this machine has {cores} cores (room for {most} such processes) and "
-            f"{gpus} GPUs. Lower resources.env_runners or resources.learners, or use a cluster with --address."
+            f"{gpus} GPUs. Lower resources.env_runners or resources.learners, or use a cluster."
         )
     return placement
 
@@ -76,7 +76,7 @@ def _gpus_per_learner(asked: Resources, gpus: float, driver_gpus: int) -> float:
         return float(gpus >= asked.learners if asked.learners else driver_gpus > 0)
     if asked.gpus_per_learner and not asked.learners and not driver_gpus:
         raise UserError(
-            f"The run asks for {asked.gpus_per_learner:g} GPU for a learner in the driver, whose machine has 0. "
+            f"The run asks for {asked.gpus_per_learner:g} GPU in the driver, whose machine has 0. "
             "Set resources.gpus_per_learner=0, or resources.learners=1 to use a cluster's GPU."
         )
     return asked.gpus_per_learner

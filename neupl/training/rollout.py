@@ -41,7 +41,7 @@ class Rollout:
         scale: float,
         fold: bool,
     ) -> None:
-        """With `fold`, a frame with one legal action joins the decision before it in place of making a row."""
+        """With `fold`, a frame with one legal action joins the decision before it, and makes no row."""
         self.env = env
         self._agents, self._rows, self._fragment = agents, rows, fragment
         self._gamma, self._scale, self._fold = gamma, scale, fold

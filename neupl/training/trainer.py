@@ -160,8 +160,8 @@ class Trainer:
             and self._losses[-1] - self._losses[0] < CRASH_WINDOW_SECONDS
         ):
             raise RunError(
-                f"{who} died {len(self._losses)} times within minutes, so the run stopped. To see why, resume "
-                "in one process, with resources.env_runners=0 resources.learners=0."
+                f"{who} died {len(self._losses)} times within minutes, so the run stopped. "
+                "To see why, resume in one process, with resources.env_runners=0 resources.learners=0."
             )
 
     def _recover(self) -> None:

@@ -44,8 +44,8 @@ def evaluate(
         raise UserError("Name at least one run.")
     if rival_paths and len(rival_paths) != len(own_paths):
         raise UserError(
-            f"Runs are compared in pairs, but there are {len(own_paths)} and {len(rival_paths)} after --against. "
-            "Give as many on each side."
+            f"Runs are compared in pairs, but there are {len(own_paths)} and {len(rival_paths)} "
+            "after --against. Give as many on each side."
         )
     opened = _open_all([*own_paths, *rival_paths], backend, listener)
     folder = None if out is None else make_folder(Path(out).expanduser())

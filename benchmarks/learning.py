@@ -1,0 +1,154 @@
+"""Trains on fixed seeds and checks each learning target in fresh games. Prints one line for each run."""
+
+import argparse
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import neupl
+from neupl.evaluation.assess import arena_of
+from neupl.evaluation.matches import play_matches
+from neupl.experiment.config import Config, Resources
+from neupl.experiment.trained import open_run
+from neupl.matrix import open_game
+from neupl.training.cluster import ray_session
+
+Verdicts = Iterator[tuple[str, bool | None]]  # a line, and whether it meets its target if it has one
+PAIRS = [(sampler, seed) for sampler in ("fp", "afp") for seed in (1, 2, 3)]
+
+
+class Bench:
+    def __init__(self, folder: Path, overrides: list[str]) -> None:
+        self._folder, self._overrides = folder, overrides
+
+    def run(self, config: str, *overrides: str, episodes: int = 1000) -> dict[str, Any]:
+        self.last = Path(tempfile.mkdtemp(prefix=f"{config}-", dir=self._folder))
+        neupl.train(config, [*overrides, *self._overrides], out=self.last)
+        result = neupl.evaluate(self.last, episodes=episodes)["runs"][0]
+        cost = f"{result['env_steps'] / 1e6:.1f}M frames, {result['seconds']:.0f} s"
+        return result | {"label": f"{' '.join([config, *overrides])} ({cost})"}
+
+    def paired(self, config: str, *overrides: str) -> Iterator[dict[str, Any]]:
+        for sampler, seed in PAIRS:
+            yield self.run(config, *overrides, f"population.sampler={sampler}", f"seed={seed}")
+
+
+def quick(bench: Bench) -> Verdicts:
+    for run in bench.paired("quick"):
+        first, later, gap = (
+            run["vs_random"][0],
+            min(run["within_population_exploitability"]),
+            max(run["response_gap"]),
+        )
+        alike = any("play alike" in warning for warning in run["warnings"])
+        yield (
+            f"{run['label']}: agent 1 {first:.1f}, weakest later agent {later:.1f}, gap {gap:.1f}",
+            first >= 15 and later >= 8 and gap <= 2 and not alike,
+        )
+
+
+def kuhn(bench: Bench) -> Verdicts:
+    for run in bench.paired("kuhn"):
+        yield (
+            f"{run['label']}: {run['exact_exploitability'][-1]:.3f}",
+            run["exact_exploitability"][-1] <= 0.10,
+        )
+
+
+def poker_variants(bench: Bench) -> Verdicts:
+    leduc = "game.name=openspiel:leduc_poker"
+    for overrides in (
+        ["population.sampler=nash"],
+        ["population.schedule=sequential"],
+        [leduc],
+        [leduc, "population.sampler=fp"],
+    ):
+        run = bench.run("kuhn", *overrides)
+        yield f"{run['label']}: {run['exact_exploitability'][-1]:.3f}", None
+
+
+def regrets(run: Path, game: str) -> np.ndarray:
+    """How much more than each of agents 2..n a best response earns against its mixture, computed exactly."""
+    population, table = neupl.load(run), open_game(game).payoffs
+    seen, agents = population.make_env().reset()[0], range(1, population.size + 1)
+    rows, columns = (
+        np.array([population.agent(number).probabilities(seen[name])[:size] for number in agents])
+        for name, size in zip(seen, table.shape, strict=True)
+    )
+    graph = population.interaction_graph[1:]
+    seats = ((graph @ columns @ table.T, rows[1:]), (-graph @ rows @ table, columns[1:]))
+    return sum(earnings.max(axis=1) - (earnings * own).sum(axis=1) for earnings, own in seats) / 2
+
+
+def matrix(bench: Bench) -> Verdicts:
+    for game in ("cyclic:5", "gaussian:10x10"):
+        for run in bench.paired("matrix", f"game.name=matrix:{game}", "stop.minutes=0.1"):
+            regret = regrets(bench.last, game).max()
+            yield f"{run['label']}: largest regret {regret:.4f}", regret <= 0.05
+
+
+def tic_tac_toe(bench: Bench) -> Verdicts:
+    game = "game.name=pettingzoo:pettingzoo.classic.tictactoe_v3:env"
+    run = bench.run("quick", game, "population.size=2", "stop.minutes=1.5", "appo.train_batch_size=1024")
+    yield (
+        f"{run['label']}: agent 1 {run['vs_random'][0]:+.2f} ± {run['vs_random_stderr'][0]:.2f}",
+        run["vs_random"][0] >= 0.8,
+    )
+
+
+def rws(bench: Bench) -> Verdicts:
+    run = bench.run("rws")
+    scissors, rock, earned = run["summaries"][0][2], run["summaries"][1][0], run["payoffs"][1][0]
+    yield (
+        f"{run['label']}: agent 1 {scissors:.0%} scissors; agent 2 {rock:.0%} rock, earns {earned:+.1f}",
+        scissors >= 0.6 and rock > 0.5 and earned >= 10,
+    )
+    real = arena_of(open_run(bench.last).on_backend("rws_meltingpot"))
+    (mean,), (stderr,) = play_matches(real, np.array([[2, 1]]), 200, np.random.default_rng(0)).returns
+    twins = run["payoff_stderr"][1][0]
+    yield (
+        f"agent 2 against 1: twin {earned:.1f} ± {twins:.1f}, Melting Pot {mean:.1f} ± {stderr:.1f}",
+        abs(mean - earned) <= 3 * np.hypot(stderr, twins),
+    )
+
+
+def speed_ups(bench: Bench) -> Verdicts:
+    """The paper's network against the random player, for the same frames with each speed-up."""
+    settings = ["population.size=1", "stop.env_steps=2e6"]
+    for option in (
+        "appo.fold_forced_frames=true",
+        "resources.games_per_runner=640",
+        "resources.mixed_precision=true",
+        "",
+    ):
+        run = bench.run("paper-tinyfighter", *settings)
+        yield f"{run['label']}: agent 1 {run['vs_random'][0]:+.1f}", None
+        settings.append(option)
+
+
+SUITES: dict[str, Callable[[Bench], Verdicts]] = {
+    suite.__name__: suite for suite in (quick, kuhn, poker_variants, matrix, tic_tac_toe, rws, speed_ups)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suites", nargs="+", choices=SUITES)
+    parser.add_argument("--set", nargs="+", default=[], metavar="KEY=VALUE", help="overrides for every run")
+    parser.add_argument("--out", type=Path, default=Path("runs/learning"))
+    arguments, missed = parser.parse_args(), 0
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    bench = Bench(arguments.out, ["resources.env_runners=1", *arguments.set])
+    with ray_session(Config(resources=Resources(env_runners=1)), None, print):
+        for line, met in (verdict for name in arguments.suites for verdict in SUITES[name](bench)):
+            print(line, "" if met is None else "met" if met else "MISSED", flush=True)
+            missed += met is not None and not met
+    sys.exit(bool(missed))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,64 @@
+"""128 agents, one after another, on a matrix game: FP against AFP by exact exploitability."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+import neupl
+from benchmarks.learning import regrets
+from neupl.evaluation.exact import exact_exploitability
+from neupl.experiment.config import Config, Resources
+from neupl.experiment.trained import open_run
+from neupl.report import style
+from neupl.report.matrix_figures import LOOKS
+from neupl.training.cluster import ray_session
+
+GAME, AGENTS = "gaussian:30x30", 128
+SETTINGS = [
+    f"game.name=matrix:{GAME}",
+    f"population.size={AGENTS}",
+    "population.schedule=sequential",
+    "population.steps_per_agent=40_000",
+    "model.options.actor_width=16",
+    "appo.lr=0.03",
+    "appo.train_batch_size=2048",
+    "resources.env_runners=1",
+    "stop.minutes=null",
+]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--out", type=Path, default=Path("runs/sequential"))
+    arguments = parser.parse_args()
+    with ray_session(Config(resources=Resources(env_runners=1)), None, print), style.house_style():
+        figure, axes = style.new_figure(f"{AGENTS} agents in sequence on {GAME}")
+        for sampler, look in LOOKS.items():
+            curves = []
+            for seed in range(1, arguments.seeds + 1):
+                folder = arguments.out / f"{sampler}-seed{seed}"
+                run = open_run(
+                    neupl.train(
+                        "matrix", [*SETTINGS, f"population.sampler={sampler}", f"seed={seed}"], out=folder
+                    )
+                )
+                curves.append(exact_exploitability(run, print))
+                seconds = np.diff([moment for _, moment in run.checkpoint.state.schedule["frozen_at"]])
+                quarters = ", ".join(f"{np.median(part):.2f}" for part in np.array_split(seconds, 4))
+                found, regret = np.array(curves)[-1, [10, 63, -1]].round(3), regrets(folder, GAME).mean()
+                print(f"{folder.name}: exploitability {found} at 11, 64, 128; mean regret {regret:.3f}")
+                print(f"  seconds an agent, by quarter: {quarters}", flush=True)
+            steps = np.arange(1, AGENTS + 1)
+            axes.plot(steps, np.mean(curves, axis=0), label=sampler.upper(), **look)
+            axes.fill_between(
+                steps, np.min(curves, 0), np.max(curves, 0), color=look["color"], alpha=0.2, linewidth=0
+            )
+        axes.set(xscale="log", yscale="log", xlabel="mixture t", ylabel="exact exploitability")
+        axes.legend()
+        style.save_figure(figure, arguments.out / "sequential")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,25 @@
+# From the repository's root:
+#   docker build -f docker/Dockerfile -t neupl .
+#   docker build -f docker/Dockerfile -t neupl:cuda --build-arg DEVICE=cuda .
+FROM python:3.11-slim-bookworm
+
+ARG DEVICE=cpu
+ARG EXTRAS=cluster,openspiel
+
+# KubeRay's health probes call wget.
+# hadolint ignore=DL3008
+RUN apt-get update && apt-get install -y --no-install-recommends wget && rm -rf /var/lib/apt/lists/*
+
+COPY . /opt/neupl
+RUN sh /opt/neupl/docker/install.sh /opt/venv "$DEVICE" "$EXTRAS" \
+    && useradd --create-home --uid 1000 neupl \
+    && mkdir /runs \
+    && chown neupl /runs
+
+# Numba cannot keep its compiled code beside a package that belongs to root.
+ENV PATH=/opt/venv/bin:$PATH \
+    NUMBA_CACHE_DIR=/home/neupl/.cache/numba \
+    RAY_USAGE_STATS_ENABLED=0
+USER 1000
+WORKDIR /runs
+CMD ["neupl", "--help"]

@@ -55,7 +55,8 @@ def main() -> None:
             axes.fill_between(
                 steps, np.min(curves, 0), np.max(curves, 0), color=look["color"], alpha=0.2, linewidth=0
             )
-        axes.set(xscale="log", yscale="log", xlabel="mixture t", ylabel="exact exploitability")
+        style.logarithmic(axes, "xy")
+        axes.set(xlabel="mixture t", ylabel="exact exploitability")
         axes.legend()
         style.save_figure(figure, arguments.out / "sequential")
 

@@ -6,6 +6,7 @@ from neupl.basics.errors import UserError
 from neupl.matrix.table_cells import Row, is_number
 
 LABELS = ("auto", "none", "rows", "columns", "both")  # which strategies have labels
+TOTALS = ("total", "totals", "grand total", "sum")
 
 
 def split_labels(rows: list[Row], labels: str) -> tuple[list[Row], list[str], list[str]]:
@@ -36,6 +37,11 @@ def split_labels(rows: list[Row], labels: str) -> tuple[list[Row], list[str], li
     if has_header and len(header) != width - has_names:
         raise UserError(f"{rows[0].place(len(header))} has no label, though the table has {width} columns.")
     names = [row.cells[0].strip() for row in body] if has_names else []
+    for kind, found in (("row", names), ("column", header)):
+        if found and found[-1].casefold() in TOTALS:
+            raise UserError(
+                f"the last {kind}, {found[-1]!r}, looks like no strategy. Delete it, or rename it."
+            )
     return [row.without_first() for row in body] if has_names else body, names, header
 
 

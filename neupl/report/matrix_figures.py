@@ -99,8 +99,7 @@ def fp_steps_first(seed: int) -> tuple[Figure, Numbers]:
         )
         axes.fill_between(responses, *agresti_coull(shares, GAMES), color=colour, alpha=0.15, linewidth=0)
         numbers[f"k={fp_steps}"] = {str(r): share for r, share in zip(responses[:10], shares, strict=False)}
-    axes.set_xscale("log")
-    axes.set_xticks([1, 2, 5, 10, 20, 50, 100, 200], ["1", "2", "5", "10", "20", "50", "100", "200"])
+    style.logarithmic(axes, "x")
     axes.legend(loc="lower right")
     return figure, numbers
 
@@ -140,12 +139,14 @@ def write_comparison(file: Path, name: str, payoffs: FloatArray, responses: int,
         raise UserError(f"--plot must end in .png, .pdf or .svg, not {file.name}.")
     with style.house_style():
         figure, axes = style.new_figure(name)
+        solved = False  # a gap of zero has no logarithm
         for algorithm, look in LOOKS.items():
             found = trace(payoffs, algorithm, min(max(2, responses), MAX_PLOTTED_RESPONSES), **options)
             shown = np.unique(np.geomspace(1, len(found.responses), 1500).astype(int)) - 1
             gaps = (found.best_case - found.worst_case)[shown]
             axes.plot(found.responses[shown], gaps, label=algorithm.upper(), linewidth=1.2, **look)
-            axes.set(xscale="log", yscale="log" if gaps.min() > 1e-9 * gaps.max() > 0 else "linear")
+            solved |= not gaps.min() > 1e-9 * gaps.max()
+        style.logarithmic(axes, "x" if solved else "xy")
         axes.set(xlabel="best responses", ylabel="sum of both players' exploitability")
         axes.legend()
         figure.savefig(make_folder(file.parent) / file.name, dpi=160)

@@ -12,6 +12,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from neupl.basics.arrays import FloatArray
 
@@ -54,6 +55,17 @@ def new_figure(title: str = "", height: float = HEIGHT) -> tuple[Figure, Axes]:
 def line_styles() -> Iterator[tuple[str, str]]:
     """Pairs of a colour and a marker, without end."""
     return zip(cycle(COLOURS), cycle(MARKERS), strict=False)
+
+
+def logarithmic(axes: Axes, which: str) -> None:
+    """`which` is "x", "y" or both. Matplotlib's own labels are mathematical text, which is turned off."""
+    for name in which:
+        axes.set(**{f"{name}scale": "log"})
+        axis = getattr(axes, f"{name}axis")
+        low, high = axis.get_data_interval()
+        axis.set_major_locator(LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())
 
 
 def shortened(text: str, most: int) -> str:

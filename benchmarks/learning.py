@@ -93,7 +93,7 @@ def matrix(bench: Bench) -> Verdicts:
 
 def tic_tac_toe(bench: Bench) -> Verdicts:
     game = "game.name=pettingzoo:pettingzoo.classic.tictactoe_v3:env"
-    run = bench.run("quick", game, "population.size=2", "stop.minutes=1.5", "appo.train_batch_size=1024")
+    run = bench.run("quick", game, "population.size=2", "stop.minutes=null", "stop.env_steps=5e5")
     yield (
         f"{run['label']}: agent 1 {run['vs_random'][0]:+.2f} ± {run['vs_random_stderr'][0]:.2f}",
         run["vs_random"][0] >= 0.8,

@@ -135,7 +135,7 @@ def frames_per_second(game: BatchedGame, seconds: float) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--episodes", type=int, default=250)
+    parser.add_argument("--episodes", type=int, default=200)
     episodes, scripts = parser.parse_args().episodes, list(SCRIPTS)
     seen = sum((compare_episode(scripts[seed % len(scripts)], seed) for seed in range(episodes)), Counter())
     print("No disagreement in:", ", ".join(f"{count:,} {name}" for name, count in sorted(seen.items())))

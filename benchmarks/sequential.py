@@ -7,47 +7,61 @@ import numpy as np
 
 import neupl
 from benchmarks.learning import regrets
+from neupl.basics.files import make_folder
 from neupl.evaluation.exact import exact_exploitability
 from neupl.experiment.config import Config, Resources
 from neupl.experiment.trained import open_run
+from neupl.matrix import gaussian
 from neupl.report import style
 from neupl.report.matrix_figures import LOOKS
 from neupl.training.cluster import ray_session
 
-GAME, AGENTS = "gaussian:30x30", 128
+AGENTS, STRATEGIES = 128, 15
 SETTINGS = [
-    f"game.name=matrix:{GAME}",
     f"population.size={AGENTS}",
     "population.schedule=sequential",
     "population.steps_per_agent=40_000",
-    "model.options.actor_width=16",
-    "appo.lr=0.03",
-    "appo.train_batch_size=2048",
-    "resources.env_runners=1",
+    "model.options.actor_width=32",
+    "appo.lr=0.01",
+    "appo.final_lr_fraction=1",
+    "appo.entropy_coeff=0.3",
+    "appo.final_entropy_fraction=0",
+    "appo.train_batch_size=1024",
+    "resources.games_per_runner=1024",
+    "resources.env_runners=0",
     "stop.minutes=null",
 ]
 
 
+def symmetric_game(folder: Path) -> str:
+    """Standard normal payoffs, the same for both players."""
+    payoffs = gaussian(STRATEGIES, STRATEGIES)
+    np.save(make_folder(folder) / "game.npy", (payoffs - payoffs.T) / 2**0.5)
+    return str(folder / "game.npy")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=2)
     parser.add_argument("--out", type=Path, default=Path("runs/sequential"))
     arguments = parser.parse_args()
+    game = symmetric_game(arguments.out)
+    settings = [*SETTINGS, f"game.name=matrix:{game}"]
     with ray_session(Config(resources=Resources(env_runners=1)), None, print), style.house_style():
-        figure, axes = style.new_figure(f"{AGENTS} agents in sequence on {GAME}")
+        figure, axes = style.new_figure(f"{AGENTS} agents in sequence on a {STRATEGIES}×{STRATEGIES} game")
         for sampler, look in LOOKS.items():
             curves = []
             for seed in range(1, arguments.seeds + 1):
                 folder = arguments.out / f"{sampler}-seed{seed}"
                 run = open_run(
                     neupl.train(
-                        "matrix", [*SETTINGS, f"population.sampler={sampler}", f"seed={seed}"], out=folder
+                        "matrix", [*settings, f"population.sampler={sampler}", f"seed={seed}"], out=folder
                     )
                 )
                 curves.append(exact_exploitability(run, print))
                 seconds = np.diff([moment for _, moment in run.checkpoint.state.schedule["frozen_at"]])
                 quarters = ", ".join(f"{np.median(part):.2f}" for part in np.array_split(seconds, 4))
-                found, regret = np.array(curves)[-1, [10, 63, -1]].round(3), regrets(folder, GAME).mean()
+                found, regret = np.array(curves)[-1, [10, 63, -1]].round(3), regrets(folder, game).mean()
                 print(f"{folder.name}: exploitability {found} at 11, 64, 128; mean regret {regret:.3f}")
                 print(f"  seconds an agent, by quarter: {quarters}", flush=True)
             steps = np.arange(1, AGENTS + 1)

@@ -17,6 +17,7 @@ appo:
   grad_clip: 80
   train_batch_size: 6000
   rollout_fragment_length: 64
+  num_epochs: 1
   clip_param: 0.4  # RLlib's default; the paper gives none
   reward_scale: 1
   final_lr_fraction: 1

@@ -16,6 +16,7 @@ appo:
   grad_clip: 10
   train_batch_size: 5120
   rollout_fragment_length: 64
+  num_epochs: 1
   clip_param: 0.4  # RLlib's default; the paper gives none
   reward_scale: 1
   final_lr_fraction: 1

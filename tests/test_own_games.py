@@ -67,7 +67,9 @@ def test_pettingzoos_own_games_train_resume_and_evaluate(train, tmp_path, game, 
     """An illegal move would be logged by PettingZoo, and would pay -1 and 0, which is refused."""
     run = train(f"game.name={CLASSIC.format(game)}", "population.size=2", "stop.env_steps=1500")
     neupl.train(overrides=["stop.env_steps=4000"], resume=run)
+    appo = neupl.load(run).config.appo
     assert metrics(run)[-1]["env_steps"] >= 4000
+    assert (appo.num_epochs, appo.train_batch_size) == (4, 512), "a slow game's default, and a chosen key"
     out = tmp_path if game.startswith("tictactoe") else None
     assert len(neupl.evaluate(run, episodes=10, out=out)["runs"][0]["payoffs"]) == 2
     assert "Illegal" not in caplog.text

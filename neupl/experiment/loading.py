@@ -8,11 +8,13 @@ from typing import Any
 from neupl.basics.errors import UserError, did_you_mean
 from neupl.basics.files import read_text
 from neupl.basics.user_code import also_look_in, find_folder
+from neupl.envs.batched import GameSpec
 from neupl.experiment.config import Config
 from neupl.experiment.yaml_text import parse_yaml
 
 MAX_CONFIG_BYTES = 2 * 2**20
 FIXED_ON_RESUME = ("game", "model", "population")
+FOR_SLOW_GAMES = {"train_batch_size": 1024, "num_epochs": 4}
 SHAPE_KEYS = ("game.name", "model.", "population.size")
 
 Overrides = Iterable[str] | Mapping[str, Any]
@@ -53,6 +55,14 @@ def resolved(config: Config) -> Config:
     values["game"]["options"] = rules
     values["model"]["options"] = full_options(config.model.name, config.model.options)
     return Config.checked(values)
+
+
+def suited(config: Config, chosen: set[str], game: GameSpec) -> Config:
+    """A game in Python leaves the learner idle, so keys that are not chosen get more from each frame."""
+    unchosen = {f"appo.{key}": value for key, value in FOR_SLOW_GAMES.items() if key not in chosen}
+    if game.compiled or config.appo.rollout_fragment_length > FOR_SLOW_GAMES["train_batch_size"]:
+        return config
+    return load_config(config, unchosen)
 
 
 def config_for_resume(stored: Config, config: Config) -> Config:

@@ -7,11 +7,12 @@ from neupl.basics.errors import UserError
 from neupl.basics.listener import Listener
 from neupl.experiment.checkpoints import load_newest
 from neupl.experiment.config import Config
-from neupl.experiment.loading import Overrides, differences, load_config, parse_overrides, resolved
+from neupl.experiment.loading import Overrides, differences, load_config, parse_overrides
 from neupl.experiment.run_folder import RunFolder
 from neupl.workflows.evaluate import DEFAULT_EPISODES, check_options, evaluate
 from neupl.workflows.exploit import Exploit
 from neupl.workflows.side_by_side import train_all
+from neupl.workflows.train import new_job
 
 SAMPLERS = ("fp", "afp")
 MAX_REPLICATES = 1000
@@ -37,7 +38,7 @@ def study(
     base = load_config(config, changes)
     if "population.sampler" in changes or base.population.graph:
         raise UserError("A study runs both FP and AFP. Leave out population.sampler and population.graph.")
-    base = resolved(base)
+    base = new_job(base).config
     if not base.has_an_end:
         raise UserError("A study's runs must end. Set stop.minutes or stop.env_steps.")
     planned = {

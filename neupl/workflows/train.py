@@ -1,6 +1,7 @@
 """`neupl.train`: check everything that can be checked, then start Ray."""
 
 import itertools
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,7 +10,7 @@ from neupl.basics.listener import Listener
 from neupl.basics.user_code import also_look_in, as_users_own
 from neupl.experiment.checkpoints import Checkpoint, load_newest
 from neupl.experiment.config import Config
-from neupl.experiment.loading import Overrides, config_for_resume, load_config, resolved
+from neupl.experiment.loading import Overrides, config_for_resume, load_config, resolved, suited
 from neupl.experiment.run_folder import RunFolder
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ def train(
     settings = load_config(config, overrides)
     run = RunFolder(_unused_folder(config) if out is None else Path(out).expanduser())
     run.require_free()
-    job = _job(resolved(settings))
+    job = new_job(settings)
     with run.locked():
         run.require_free()
         run.write_config(job.config)
@@ -88,6 +89,12 @@ def _resume(run: RunFolder, overrides: Overrides, address: str | None, listener:
             run.write_config(stored or trained_as)  # or the refused request would stick to the run
             raise
     return run.path
+
+
+def new_job(config: Config) -> "Job":
+    """With the config resolved, and its game and network tried."""
+    job = _job(resolved(config))
+    return replace(job, config=suited(job.config, config.appo.model_fields_set, job.game))
 
 
 def _job(config: Config) -> "Job":

@@ -10,7 +10,7 @@ install: $(VENV)/.installed
 dev: $(VENV)/.dev
 meltingpot: $(VENV)/.meltingpot
 
-# The trainer picks a folder that is not yet taken, so a second demo keeps the first.
+# A second demo keeps the first.
 demo: install
 	run=runs/demo; n=1; while [ -e $$run ]; do n=$$((n + 1)); run=runs/demo-$$n; done; \
 	$(BIN)/neupl train quick --out $$run && $(BIN)/neupl evaluate $$run --out $$run/report
@@ -31,12 +31,12 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 	touch $@
 
 $(VENV)/.dev: $(VENV)/.installed
-	$(PIP) --editable '.[dev,cluster,openspiel]'
+	$(PIP) --no-compile --editable '.[dev,cluster,openspiel]'
 	touch $@
 
 # Melting Pot's build downloads its bots unless it finds their archive. We need none, so it finds an empty one.
 $(VENV)/.meltingpot: $(VENV)/.installed
 	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && mkdir "$$scratch/assets" && \
 	tar -C "$$scratch" -czf "$$scratch/meltingpot-assets-2.3.0.tar.gz" assets && \
-	TMPDIR="$$scratch" $(PIP) --no-cache-dir dm-meltingpot
+	TMPDIR="$$scratch" $(PIP) --no-cache-dir --no-compile dm-meltingpot
 	touch $@

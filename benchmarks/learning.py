@@ -116,22 +116,8 @@ def rws(bench: Bench) -> Verdicts:
     )
 
 
-def speed_ups(bench: Bench) -> Verdicts:
-    """The paper's network against the random player, for the same frames with each speed-up."""
-    settings = ["population.size=1", "stop.env_steps=2e6"]
-    for option in (
-        "appo.fold_forced_frames=true",
-        "resources.games_per_runner=640",
-        "resources.mixed_precision=true",
-        "",
-    ):
-        run = bench.run("paper-tinyfighter", *settings)
-        yield f"{run['label']}: agent 1 {run['vs_random'][0]:+.1f}", None
-        settings.append(option)
-
-
 SUITES: dict[str, Callable[[Bench], Verdicts]] = {
-    suite.__name__: suite for suite in (quick, kuhn, poker_variants, matrix, tic_tac_toe, rws, speed_ups)
+    suite.__name__: suite for suite in (quick, kuhn, poker_variants, matrix, tic_tac_toe, rws)
 }
 
 

@@ -94,7 +94,11 @@ def test_an_address_where_nothing_listens_is_told_at_once(tmp_path, monkeypatch)
 
 
 def test_a_private_ray_listens_on_loopback_only(shared_ray):
-    (reaper,) = (child for child in psutil.Process().children() if "reaper.py" in " ".join(child.cmdline()))
+    (reaper,) = (
+        child
+        for child in filter(alive, psutil.Process().children())
+        if "reaper.py" in " ".join(child.cmdline())
+    )
     private = [
         psutil.Process(),
         *(

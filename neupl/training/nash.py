@@ -29,8 +29,7 @@ class NashSampler:
 
     def due(self, counters: Counters) -> bool:
         waited = counters.seconds - self._schedule.state.get("estimated_at", 0.0)
-        enough = max(self._job.config.population.nash_seconds, PATIENCE * self._took)
-        return not isinstance(self._schedule, Sequential) and waited >= enough
+        return waited >= max(self._job.config.population.nash_seconds, PATIENCE * self._took)
 
     def estimate(self, weights: Arrays, counters: Counters, last: bool = False) -> None:
         """At the end only the last mixture moves: the other rows stay what the agents trained against."""

@@ -40,7 +40,10 @@ def barely_trained(train):
 
 @pytest.fixture(scope="session")
 def learned(train):
-    """Three agents that have learned to fight, with a remote runner."""
+    """Three agents that have learned to fight, with a remote runner.
+
+    On half this budget, one seed in three leaves agent 3 short of beating both of its opponents.
+    """
     return train(
-        "resources.env_runners=1", "appo.train_batch_size=4096", "stop.env_steps=4e6", "log.every_seconds=1"
+        "resources.env_runners=1", "appo.train_batch_size=4096", "stop.env_steps=8e6", "log.every_seconds=1"
     )

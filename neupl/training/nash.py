@@ -13,7 +13,7 @@ from neupl.experiment.checkpoints import Counters
 from neupl.experiment.trained import load_weights
 from neupl.population.acting import network_policy
 from neupl.training.job import Job
-from neupl.training.schedule import Concurrent, Sequential
+from neupl.training.schedule import Concurrent
 
 PATIENCE = 4  # times as long as an estimate took, at least, is spent training before the next
 
@@ -34,7 +34,7 @@ class NashSampler:
     def estimate(self, weights: Arrays, counters: Counters, last: bool = False) -> None:
         """At the end only the last mixture moves: the other rows stay what the agents trained against."""
         schedule, began, size = self._schedule, time.monotonic(), len(self._payoffs)
-        agents = [schedule.agent] if isinstance(schedule, Sequential) else range(1, size + 1)
+        agents = np.flatnonzero(schedule.training) + 1
         pairs = np.array([(agent, other) for agent in agents for other in range(1, agent)])
         if len(pairs):
             rows, columns = pairs.T - 1

@@ -44,6 +44,14 @@ class Concurrent:
         """From 0 to 1 over the whole run."""
         return share_of_limit(self.config.stop, counters)
 
+    def change_due(self, counters: Counters, sampler_asks: bool) -> bool:
+        """Whether it is time for a new graph, or for other agents in training."""
+        return sampler_asks
+
+    def move_on(self, counters: Counters) -> int | None:
+        """Make that change. Returns the agent that begins to train, if one does."""
+        return None
+
 
 class Sequential(Concurrent):
     """One agent trains at a time, and is then frozen."""
@@ -73,11 +81,13 @@ class Sequential(Concurrent):
         by_agents = (self.agent - 1 + min(self.progress(counters), 1)) / self.config.population.size
         return max(by_agents, super().share_done(counters))
 
-    def is_next_agents_turn(self, counters: Counters) -> bool:
+    def change_due(self, counters: Counters, sampler_asks: bool) -> bool:
+        """Frozen opponents give a sampler nothing new, so it waits for the next agent."""
         return self.progress(counters) >= 1 and self.agent < self.config.population.size
 
-    def freeze(self, counters: Counters) -> None:
+    def move_on(self, counters: Counters) -> int:
         self.state["frozen_at"] = [*self.state.get("frozen_at", []), (counters.env_steps, counters.seconds)]
+        return self.agent
 
 
 SCHEDULES = {"concurrent": Concurrent, "sequential": Sequential}

@@ -13,7 +13,7 @@ from neupl.training.keeper import Keeper
 from neupl.training.learner import Lesson
 from neupl.training.nash import NashSampler
 from neupl.training.placement import Placement
-from neupl.training.schedule import Sequential, schedule_for
+from neupl.training.schedule import schedule_for
 from neupl.training.signals import StopRequest
 from neupl.training.tally import Tally
 
@@ -102,19 +102,16 @@ class Trainer:
             self._save()
 
     def _change_due(self) -> bool:
-        schedule, counters = self.schedule, self.tally.counters
-        if isinstance(schedule, Sequential):
-            return schedule.is_next_agents_turn(counters)
-        return self.nash is not None and self.nash.due(counters)
+        counters = self.tally.counters
+        return self.schedule.change_due(counters, self.nash is not None and self.nash.due(counters))
 
     def _follow_schedule(self, finished: bool) -> None:
-        schedule, counters, due = self.schedule, self.tally.counters, self._change_due()
+        counters, due = self.tally.counters, self._change_due()
         if self.nash and (due or finished):
             self.nash.estimate(self.algorithm.weights, counters, last=finished)
         if due and not finished:
-            if isinstance(schedule, Sequential):
-                schedule.freeze(counters)
-                agent, warm = schedule.agent, self._job.config.population.warm_start
+            if agent := self.schedule.move_on(counters):
+                warm = self._job.config.population.warm_start
                 self.algorithm.on_learners(lambda learner: learner.begin_agent(agent, warm))
             self._send_graph()
 

@@ -140,14 +140,8 @@ class MiniCluster(ExitStack):
     def set_connected(self, node: int, connected: bool) -> None:
         """Without namespaces the node is frozen, which looks the same to the others."""
         if self.isolated:
-            _ip(
-                "-n",
-                f"{self._name}-hub",
-                "link",
-                "set",
-                f"to{node}",
-                *(["master", "hub"] if connected else ["nomaster"]),
-            )
+            bridge = ["master", "hub"] if connected else ["nomaster"]
+            _ip("-n", f"{self._name}-hub", "link", "set", f"to{node}", *bridge)
         else:
             for process in family(self.nodes[node]):
                 with suppress(psutil.NoSuchProcess):
@@ -171,9 +165,8 @@ class MiniCluster(ExitStack):
             _ip("-n", own, "address", "add", f"10.77.0.{node + 1}/24", "dev", "eth0")
             for device in ("lo", "eth0"):
                 _ip("-n", own, "link", "set", device, "up")
-            _ip(
-                "-n", own, "route", "add", "default", "dev", "eth0"
-            )  # Ray finds its own address by this route
+            # Ray finds its own address by this route.
+            _ip("-n", own, "route", "add", "default", "dev", "eth0")
         return True
 
 

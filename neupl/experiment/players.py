@@ -1,6 +1,5 @@
 """`neupl.load`: a trained population to play in one's own PettingZoo loop. Needs no Ray."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -83,7 +82,4 @@ class Population:
 
 def load(run: str | Path) -> Population:
     """The newest whole checkpoint of a run folder."""
-    trained = open_run(find_run(run))
-    for notice in trained.notices:
-        warnings.warn(notice, stacklevel=2)
-    return Population(trained)
+    return Population(open_run(find_run(run)))

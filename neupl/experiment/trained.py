@@ -1,5 +1,7 @@
 """Opening what a run has trained, without Ray."""
 
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -26,7 +28,6 @@ class TrainedRun:
     policy: Policy
     game_name: str  # the back end that plays it: by default the one that trained it
     game: GameSpec
-    notices: tuple[str, ...] = ()  # about damaged checkpoints that were passed over
 
     @property
     def config(self) -> Config:
@@ -67,19 +68,19 @@ class TrainedRun:
         )
 
 
-def open_run(path: str | Path) -> TrainedRun:
-    """A run folder's newest whole checkpoint, or the one checkpoint whose folder is given."""
+def open_run(path: str | Path, notify: Callable[[str], None] = warnings.warn) -> TrainedRun:
+    """A run folder's newest whole checkpoint, or the one checkpoint whose folder is given.
+
+    `notify` hears of each damaged checkpoint that is passed over.
+    """
     path = Path(path).expanduser()
-    notices: list[str] = []
     if (path / STATE).exists():
-        folder, checkpoint = (
-            RunFolder(path.resolve().parent.parent),
-            load_checkpoint(path, with_trainer=False),
-        )
+        folder = RunFolder(path.resolve().parent.parent)
+        checkpoint = load_checkpoint(path, with_trainer=False)
     else:
         folder = RunFolder(path)
         folder.require_run()
-        newest = load_newest(folder.checkpoints, notices.append, with_trainer=False)
+        newest = load_newest(folder.checkpoints, notify, with_trainer=False)
         if newest is None:
             raise UserError(f"{folder.checkpoints} holds no checkpoint yet. Wait until training has begun.")
         checkpoint = newest
@@ -90,7 +91,7 @@ def open_run(path: str | Path) -> TrainedRun:
             f"The weights in {path} do not fit its network: {str(error).splitlines()[-1].strip()}"
         ) from None
     name, state = path.resolve().name.encode(errors="replace").decode(), checkpoint.state
-    return TrainedRun(name, folder, checkpoint, policy, state.config.game.name, state.game, tuple(notices))
+    return TrainedRun(name, folder, checkpoint, policy, state.config.game.name, state.game)
 
 
 def network_for(config: Config, game: GameSpec, opponents: int) -> PopulationNetwork:

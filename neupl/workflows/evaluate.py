@@ -11,10 +11,10 @@ from neupl.basics.errors import UserError
 from neupl.basics.files import make_folder, replace_text
 from neupl.basics.listener import Listener
 from neupl.basics.versions import library_versions
-from neupl.workflows.exploit import Exploit
+from neupl.workflows.exploit import Exploit, exploit_run
 
 if TYPE_CHECKING:
-    from neupl.evaluation.results import Results
+    from neupl.evaluation.results import Results, RunResult
     from neupl.experiment.trained import TrainedRun
 
 Paths = str | Path | Iterable[str | Path]
@@ -54,15 +54,13 @@ def evaluate(
     trained = list(opened.values())
     assessed = [assess(run, episodes, seed, listener) for run in trained]
     if exploit:
-        from neupl.workflows.exploit import exploit_run
-
         budget = exploit if isinstance(exploit, Exploit) else Exploit()
         for run, result in zip(trained, assessed, strict=True):
             result.exploiter = exploit_run(run, budget, folder, episodes, seed, address, listener)
     results = _gather(trained[0], assessed, episodes, seed)
     if rival_paths:
-        sides = ([opened[path] for path in paths] for paths in (own_paths, rival_paths))
-        results.comparison = compare(next(sides), next(sides), episodes, seed, listener)
+        own, rivals = ([opened[path] for path in paths] for paths in (own_paths, rival_paths))
+        results.comparison = compare(own, rivals, episodes, seed, listener)
     if folder is not None:
         from neupl.report.page import write_report
 
@@ -94,9 +92,7 @@ def _open_all(paths: list[Path], backend: str | None, listener: Listener) -> dic
 
     distinct, opened = list(dict.fromkeys(paths)), {}
     for path in distinct:
-        run = replace(open_run(path), name=_shortest_name(path, distinct))
-        for notice in run.notices:
-            listener.notice(notice)
+        run = replace(open_run(path, listener.notice), name=_shortest_name(path, distinct))
         opened[path] = run.on_backend(backend) if backend else run
     require_one_game(list(opened.values()))
     return opened
@@ -110,7 +106,7 @@ def _shortest_name(path: Path, everyone: list[Path]) -> str:
     return "/".join(path.parts[-depth:]).encode(errors="replace").decode()
 
 
-def _gather(first: "TrainedRun", assessed: list, episodes: int, seed: int) -> "Results":
+def _gather(first: "TrainedRun", assessed: list["RunResult"], episodes: int, seed: int) -> "Results":
     from neupl.evaluation.doubts import warnings_for
     from neupl.evaluation.groups import group_runs
     from neupl.evaluation.matches import even

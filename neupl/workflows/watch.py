@@ -26,9 +26,7 @@ def watch(
     from neupl.experiment.trained import open_run
     from neupl.report.replay import player_name, record
 
-    trained = open_run(path)
-    for notice in trained.notices:
-        listener.notice(notice)
+    trained = open_run(path, listener.notice)
     first, second = agents or (trained.size, trained.size - 1)
     for agent in (first, second):
         trained.require_agent(agent)

@@ -5,8 +5,12 @@ Rows take turns, so that a busy moment hurts all alike. Run it with nothing else
 
 import argparse
 import json
+import os
+import shutil
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,12 +63,14 @@ STAGES = ("batch_ms", "bare_update_ms", "update_ms", "bare_sample_ms", "sample_m
 
 def run(row: Row, python: str, settings: dict[str, Any], seconds: float) -> dict[str, float]:
     command = [
-        python,
+        os.path.abspath(shutil.which(python) or python),
         "-m",
         f"benchmarks.contenders.{row.module}",
         json.dumps({"seconds": seconds * row.stretch, **settings}),
     ]
-    done = subprocess.run(command, capture_output=True, text=True)
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parent.parent)}
+    with tempfile.TemporaryDirectory() as scratch:  # PufferLib leaves a link wherever it is imported
+        done = subprocess.run(command, capture_output=True, text=True, cwd=scratch, env=environment)
     if RESULT not in done.stdout:
         raise RuntimeError(f"{row.module} failed:\n{done.stderr[-3000:]}")
     return json.loads(done.stdout.split(RESULT)[1].splitlines()[0])

@@ -1,5 +1,6 @@
 import shutil
 import signal
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -12,8 +13,10 @@ from neupl.experiment import checkpoints
 from neupl.experiment.checkpoints import checkpoint_paths, load_newest
 from neupl.experiment.loading import load_config, resolved
 from neupl.training.algorithm import rllib_config
+from neupl.training.cluster import ray_session
 from neupl.training.job import Broadcast, Job
 from neupl.training.placement import Placement
+from neupl.workflows.train import Stopped
 from tests.helpers import SMALL, command, metrics, started, wait_until
 
 
@@ -150,3 +153,17 @@ def test_kill_then_ctrl_c_then_sigterm_leave_one_line_that_never_doubles_back(tm
     assert [event.step for event in board(run).Scalars("system/throughput")] == steps
     assert {path.suffix for path in (run / "checkpoints").glob("*/*")} == {".json", ".safetensors"}
     assert len(checkpoint_paths(run / "checkpoints")) == 3
+
+
+def test_a_signal_while_ray_shuts_down_is_not_lost(train, monkeypatch):
+    """Or a study would go on to its next run."""
+
+    @contextmanager
+    def signalled_on_leaving(*arguments):
+        with ray_session(*arguments) as placement:
+            yield placement
+        signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr("neupl.training.launch.ray_session", signalled_on_leaving)
+    with pytest.raises(Stopped, match="Saved"):
+        train()

@@ -13,7 +13,7 @@ from neupl.training.signals import StopRequest
 
 class Outcome(NamedTuple):
     counters: Counters
-    signal: int | None  # what stopped the run before its limit
+    signal: int | None  # what asked the run to stop
 
 
 def untrained(job: Job, graph: FloatArray) -> Checkpoint:
@@ -30,4 +30,5 @@ def launch(run: RunFolder, job: Job, start: Checkpoint, address: str | None, lis
             f"{placement.env_runners} runner(s) and {max(1, placement.learners)} "
             f"{'GPU' if placement.gpus_per_learner else 'CPU'} learner(s)."
         )
-        return Outcome(Trainer(run, job, placement, listener, stop).train(start), stop.signal)
+        counters = Trainer(run, job, placement, listener, stop).train(start)
+    return Outcome(counters, stop.signal)  # only now, since a signal can come while Ray shuts down

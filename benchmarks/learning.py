@@ -4,6 +4,7 @@ import argparse
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +19,11 @@ from neupl.matrix import open_game
 from neupl.training.cluster import ray_session
 
 Verdicts = Iterator[tuple[str, bool | None]]  # a line, and whether it meets its target if it has one
-PAIRS = [(sampler, seed) for sampler in ("fp", "afp") for seed in (1, 2, 3)]
 
 
 class Bench:
-    def __init__(self, folder: Path, overrides: list[str]) -> None:
-        self._folder, self._overrides = folder, overrides
+    def __init__(self, folder: Path, overrides: list[str], seeds: int) -> None:
+        self._folder, self._overrides, self._seeds = folder, overrides, range(1, seeds + 1)
 
     def run(self, config: str, *overrides: str, episodes: int = 1000) -> dict[str, Any]:
         self.last = Path(tempfile.mkdtemp(prefix=f"{config}-", dir=self._folder))
@@ -33,7 +33,7 @@ class Bench:
         return result | {"label": f"{' '.join([config, *overrides])} ({cost})"}
 
     def paired(self, config: str, *overrides: str) -> Iterator[dict[str, Any]]:
-        for sampler, seed in PAIRS:
+        for sampler, seed in product(("fp", "afp"), self._seeds):
             yield self.run(config, *overrides, f"population.sampler={sampler}", f"seed={seed}")
 
 
@@ -125,10 +125,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suites", nargs="+", choices=SUITES)
     parser.add_argument("--set", nargs="+", default=[], metavar="KEY=VALUE", help="overrides for every run")
+    parser.add_argument("--seeds", type=int, default=3, help="for each sampler, counted from 1")
     parser.add_argument("--out", type=Path, default=Path("runs/learning"))
     arguments, missed = parser.parse_args(), 0
     arguments.out.mkdir(parents=True, exist_ok=True)
-    bench = Bench(arguments.out, ["resources.env_runners=1", *arguments.set])
+    bench = Bench(arguments.out, ["resources.env_runners=1", *arguments.set], arguments.seeds)
     with ray_session(Config(resources=Resources(env_runners=1)), None, print):
         for line, met in (verdict for name in arguments.suites for verdict in SUITES[name](bench)):
             print(line, "" if met is None else "met" if met else "MISSED", flush=True)

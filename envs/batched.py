@@ -32,6 +32,7 @@ class GameSpec:
     max_batch: int = 2048  # the most games worth holding at once
     compiled: bool = False  # whether a frame costs next to nothing
     turn_based: bool = False  # whether a seat that waits sees nothing, so that its frame must be folded
+    shaped: bool = False  # whether steps carry shaped rewards; random play finds it out
     version: int = 1  # of the rules; runs under different versions are never compared
 
 

@@ -26,7 +26,7 @@ def probe(name: str, options: Mapping[str, Any]) -> GameSpec:
     """The game's spec, with what it leaves open filled in."""
     game, rng = make_batched(name, GAMES, 0, options), np.random.default_rng(0)
     spec, returns = game.spec, np.zeros(GAMES)
-    largest, episodes, choices = 0.0, 0, 0
+    largest, episodes, choices, shaped = 0.0, 0, 0, spec.shaped
     try:
         game.reset()
         for frame in range(MOST_FRAMES):
@@ -39,6 +39,7 @@ def probe(name: str, options: Mapping[str, Any]) -> GameSpec:
                 )
             choices += int((legal > 1).sum())
             step = game.step(random_actions(game.masks, rng))
+            shaped |= step.shaped_rewards is not None
             returns += _checked(np.asarray(step.rewards), name)[:, 0]
             largest, ended = max(largest, np.abs(returns).max()), step.terminated | step.truncated
             returns[ended], episodes = 0, episodes + int(ended.sum())
@@ -55,6 +56,7 @@ def probe(name: str, options: Mapping[str, Any]) -> GameSpec:
         max_return=max_return,
         reward_scale=spec.reward_scale or 1 / max_return,
         entropy_coeff=spec.entropy_coeff or round(float(entropy), 2),
+        shaped=shaped,
     )
 
 

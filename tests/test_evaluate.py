@@ -76,12 +76,14 @@ def test_each_other_warning_follows_from_its_cause(report):
     found = [{"t": 3, "return": 19, "stderr": 0.1, "env_steps": 1}]
     assert warnings_for(RunResult(**good), 20, 1000) == []
     for changes, words in [
+        ({"vs_random": [0, 15, 12]}, "it earns +0, and agent 2 earns +15"),
         ({"response_gap": [0, 9]}, "Agent 3 is no best response"),
         ({"within_population_exploitability": [9, 1], "exploiter": found}, "An exploiter wins +19"),
         ({"within_population_stderr": [0.1, 3]}, "too few episodes"),
     ]:
         (warning,) = warnings_for(RunResult(**good | changes), 20, 1000)
         assert words in warning
+    assert warnings_for(RunResult(**good | {"vs_random": [0, 15, 12]}), 20, 1000, shaped=True) == []
 
 
 def test_names_stay_text_in_the_tables(report):

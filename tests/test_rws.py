@@ -8,7 +8,7 @@ from pettingzoo.test import parallel_api_test, parallel_seed_test
 import neupl
 from benchmarks.parity import SCRIPTS, Disagreement, compare_episode, twin_of
 from neupl import envs
-from neupl.envs.probe import random_actions
+from neupl.envs.probe import probe, random_actions
 from neupl.envs.rws import grid, meltingpot
 from neupl.envs.rws.terms import ROCK, SCISSORS, action_number
 from neupl.models.frames import encode_frames
@@ -132,3 +132,7 @@ def test_the_papers_network_trains_resumes_and_evaluates_on_both_back_ends(train
     assert np.sum(results["runs"][0]["summaries"], axis=1) == pytest.approx([1, 1])
     assert (tmp_path / "figures/inventory-01-run.png").exists()
     assert "data:image/gif" in (tmp_path / "report.html").read_text()
+
+
+def test_random_play_finds_out_which_games_shape_rewards():
+    assert probe("rws", {}).shaped and not probe("tinyfighter", {}).shaped

@@ -18,9 +18,11 @@ WIDE_INTERVAL = 0.075
 FEWEST_EPISODES = 30  # below this, standard errors are themselves too rough
 
 
-def warnings_for(run: RunResult, max_return: float, episodes: int) -> list[str]:
+def warnings_for(run: RunResult, max_return: float, episodes: int, *, shaped: bool = False) -> list[str]:
+    """With shaped rewards, agent 1 is not meant to be a best response."""
     return [
         *_play_alike(run),
+        *(() if shaped else _first_agent_lags(run, max_return)),
         *_no_best_responses(run, max_return),
         *_exploited(run, max_return),
         *_no_better_than_random(run, max_return),
@@ -42,6 +44,18 @@ def _play_alike(run: RunResult) -> Iterator[str]:
             f"The agents play alike: {alike} of {len(distances)} pairs choose differently in under "
             f"{ALIKE_DISTANCE:.0%} of situations. Their low within-population figure then says nothing "
             "about how hard they are to beat."
+        )
+
+
+def _first_agent_lags(run: RunResult, max_return: float) -> Iterator[str]:
+    """Response gaps begin at agent 2, so they miss an agent 1 that learned nothing."""
+    earned, best = run.vs_random, int(np.argmax(run.vs_random))
+    noise = np.hypot(run.vs_random_stderr[0], run.vs_random_stderr[best])
+    faces_random = not any(run.interaction_graph[0])
+    if faces_random and earned[best] - earned[0] > max(LARGE_GAP * max_return, 3 * noise):
+        yield (
+            f"Agent 1 is no best response to the random player: it earns {earned[0]:+.3g}, and agent "
+            f"{best + 1} earns {earned[best]:+.3g}. Train for longer, or with another seed."
         )
 
 

@@ -114,7 +114,7 @@ def _gather(first: "TrainedRun", assessed: list["RunResult"], episodes: int, see
 
     spec = first.game
     for result in assessed:
-        result.warnings = warnings_for(result, spec.max_return, even(episodes))
+        result.warnings = warnings_for(result, spec.max_return, even(episodes), shaped=spec.shaped)
     game = GameFacts(
         name=first.game_name,
         actions=list(spec.actions),

@@ -1,5 +1,6 @@
 import shutil
 import signal
+import time
 from contextlib import contextmanager
 
 import numpy as np
@@ -16,6 +17,7 @@ from neupl.training.algorithm import rllib_config
 from neupl.training.cluster import ray_session
 from neupl.training.job import Broadcast, Job
 from neupl.training.placement import Placement
+from neupl.training.trainer import Trainer
 from neupl.workflows.train import Stopped
 from tests.helpers import SMALL, command, metrics, started, wait_until
 
@@ -85,11 +87,20 @@ def test_the_target_network_lags_by_its_period_and_is_saved(train):
     assert not np.array_equal(checkpoint.weights[name], first.weights[name])
 
 
-def test_with_one_runner_and_a_budget_in_frames_a_seed_gives_the_same_weights(train):
+def test_with_a_budget_in_frames_a_seed_gives_the_same_weights(train):
     one, same, other = (
         newest(train(f"seed={seed}", "stop.env_steps=30000")).state.sha256 for seed in (1, 1, 2)
     )
     assert one == same != other
+
+
+def test_a_lone_remote_runner_gives_the_same_weights_however_slow_the_driver(train, monkeypatch):
+    """While a slow driver pauses, both of the runner's samples arrive; a fast one gets them one by one."""
+    settings = ("resources.env_runners=1", "stop.env_steps=30000")
+    fast, tick = newest(train(*settings)).state, Trainer._tick
+    monkeypatch.setattr(Trainer, "_tick", lambda *arguments: time.sleep(0.1) or tick(*arguments))
+    slow = newest(train(*settings)).state
+    assert (fast.sha256, fast.counters.env_steps) == (slow.sha256, slow.counters.env_steps)
 
 
 def test_a_loss_that_is_not_finite_stops_the_run_and_keeps_a_good_checkpoint(shared_ray, tmp_path):

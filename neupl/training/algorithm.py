@@ -88,6 +88,7 @@ class PopulationAPPO(rllib_private.WithoutResultsFolder, APPO):
         super().setup(config)
         self.job: Job = self.config.learner_config_dict["job"]
         self.queue: deque[Sample] = deque()
+        self._unread: deque[Sample | GameFailure] = deque()
         self.weights: Arrays = {}
         self.stream = 0
         run = self.job.config
@@ -150,10 +151,7 @@ class PopulationAPPO(rllib_private.WithoutResultsFolder, APPO):
 
     def _keep_the_runner_busy(self) -> None:
         """A lone runner holds its next request, so it never waits for one. It is still one update behind."""
-        ahead = (
-            self.env_runner_group.num_in_flight_async_reqs("sample")
-            + len(self.queue) // self._samples_per_batch
-        )
+        ahead = self.env_runner_group.num_in_flight_async_reqs("sample") + len(self._unread)
         for _ in range(2 - ahead):
             self._request(self._broadcast())
 
@@ -162,22 +160,25 @@ class PopulationAPPO(rllib_private.WithoutResultsFolder, APPO):
         self.env_runner_group.foreach_env_runner_async("sample", tag="sample", kwargs=arguments)
 
     def _collect(self, wait: bool) -> None:
-        group = self.env_runner_group
-        if not self.config.num_env_runners:
-            replies = [
-                self.env_runner.sample(broadcast=self._broadcast(), by_reference=self.config.num_learners > 0)
-            ]
-        else:
-            if wait and not group.num_healthy_remote_workers():
-                time.sleep(NAP_SECONDS)
-            elif wait:
-                rllib_private.wait_for_a_reply(group, NAP_SECONDS)
-            replies = [reply for _, reply in group.fetch_ready_async_reqs(tags="sample")]
-        for reply in replies:
+        """A lone runner's samples are read one at a time, so that timing has no say in what is learned."""
+        if not self._unread:
+            self._unread.extend(self._replies(wait))
+        for _ in range(len(self._unread) if self.config.num_env_runners > 1 else min(1, len(self._unread))):
+            reply = self._unread.popleft()
             if isinstance(reply, GameFailure):
                 raise reply.error
             self._tally.add_sample(reply)
             self.queue.append(reply)
+
+    def _replies(self, wait: bool) -> list[Sample | GameFailure]:
+        group, by_reference = self.env_runner_group, self.config.num_learners > 0
+        if not self.config.num_env_runners:
+            return [self.env_runner.sample(broadcast=self._broadcast(), by_reference=by_reference)]
+        if wait and not group.num_healthy_remote_workers():
+            time.sleep(NAP_SECONDS)
+        elif wait:
+            rllib_private.wait_for_a_reply(group, NAP_SECONDS)
+        return [reply for _, reply in group.fetch_ready_async_reqs(tags="sample")]
 
     def _update(self, batch: list[Sample]) -> None:
         lesson = self._lesson()

@@ -1,0 +1,64 @@
+format_version: 1
+seed: 1
+code_folder: null
+game:
+  name: matrix:gaussian:4x3
+  options:
+    payoffs:
+    - [0.1257302210933933, -0.1321048632913019, 0.6404226504432821]
+    - [0.10490011715303971, -0.535669373161111, 0.36159505490948474]
+    - [1.3040000451301372, 0.9470809631292422, -0.7037352358069926]
+    - [-1.2654214710460525, -0.6232744625373522, 0.0413259793472436]
+    rows: ['1', '2', '3', '4']
+    columns: ['1', '2', '3']
+population:
+  size: 3
+  sampler: afp
+  fp_steps: 2
+  graph: null
+  nash_seconds: 5.0
+  nash_episodes: 200
+  schedule: sequential
+  steps_per_agent: null
+  warm_start: false
+model:
+  name: light
+  options:
+    actor_width: 8
+    critic_width: 8
+    frame_width: 48
+    frames: null
+appo:
+  lr: 0.004
+  gamma: 0.99
+  vf_loss_coeff: 0.5
+  entropy_coeff: null
+  clip_param: 0.2
+  grad_clip: 1.0
+  train_batch_size: 512
+  rollout_fragment_length: 16
+  num_epochs: 1
+  target_network_update_freq: 1
+  reward_scale: null
+  final_lr_fraction: 0.02
+  final_entropy_fraction: 0.05
+  vtrace_lambda: 0.9
+  normalize_advantages: true
+  fold_forced_frames: true
+resources:
+  env_runners: 0
+  games_per_runner: 512
+  learners: 0
+  gpus_per_learner: null
+  learner_threads: null
+  mixed_precision: false
+  queue_batches: 2
+  wait_seconds: 0.0
+checkpoint:
+  every_seconds: 30.0
+  keep: 3
+log:
+  every_seconds: 2.0
+stop:
+  env_steps: 20000
+  minutes: null

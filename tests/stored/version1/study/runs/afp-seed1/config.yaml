@@ -1,0 +1,74 @@
+format_version: 1
+seed: 1
+code_folder: null
+game:
+  name: tinyfighter
+  options:
+    stage: 120.0
+    body: 10.0
+    leg: 12.0
+    step: 2.0
+    startup: 3
+    active: 2
+    recovery: 6
+    stun: 6
+    health: 100.0
+    damage: 20.0
+    pushback: 8.0
+    start_min: 15
+    start_max: 39
+    frames: 300
+    delay: 4
+    reward_divisor: 5.0
+    mirror: true
+population:
+  size: 3
+  sampler: afp
+  fp_steps: 2
+  graph: null
+  nash_seconds: 5.0
+  nash_episodes: 200
+  schedule: concurrent
+  steps_per_agent: null
+  warm_start: false
+model:
+  name: light
+  options:
+    actor_width: 8
+    critic_width: 8
+    frame_width: 48
+    frames: null
+appo:
+  lr: 0.004
+  gamma: 0.99
+  vf_loss_coeff: 0.5
+  entropy_coeff: null
+  clip_param: 0.2
+  grad_clip: 1.0
+  train_batch_size: 512
+  rollout_fragment_length: 16
+  num_epochs: 1
+  target_network_update_freq: 1
+  reward_scale: null
+  final_lr_fraction: 0.02
+  final_entropy_fraction: 0.05
+  vtrace_lambda: 0.9
+  normalize_advantages: true
+  fold_forced_frames: true
+resources:
+  env_runners: 0
+  games_per_runner: null
+  learners: 0
+  gpus_per_learner: null
+  learner_threads: null
+  mixed_precision: false
+  queue_batches: 2
+  wait_seconds: 0.0
+checkpoint:
+  every_seconds: 30.0
+  keep: 3
+log:
+  every_seconds: 2.0
+stop:
+  env_steps: 2000
+  minutes: null

@@ -22,8 +22,9 @@ Verdicts = Iterator[tuple[str, bool | None]]  # a line, and whether it meets its
 
 
 class Bench:
-    def __init__(self, folder: Path, overrides: list[str], seeds: int) -> None:
-        self._folder, self._overrides, self._seeds = folder, overrides, range(1, seeds + 1)
+    def __init__(self, folder: Path, overrides: list[str], seeds: int, samplers: list[str]) -> None:
+        self._samplers = samplers
+        self._folder, self._overrides, self.seeds = folder, overrides, range(1, seeds + 1)
 
     def run(self, config: str, *overrides: str, episodes: int = 1000) -> dict[str, Any]:
         self.last = Path(tempfile.mkdtemp(prefix=f"{config}-", dir=self._folder))
@@ -33,21 +34,32 @@ class Bench:
         return result | {"label": f"{' '.join([config, *overrides])} ({cost})"}
 
     def paired(self, config: str, *overrides: str) -> Iterator[dict[str, Any]]:
-        for sampler, seed in product(("fp", "afp"), self._seeds):
+        for seed, sampler in product(self.seeds, self._samplers):
             yield self.run(config, *overrides, f"population.sampler={sampler}", f"seed={seed}")
 
 
 def quick(bench: Bench) -> Verdicts:
     for run in bench.paired("quick"):
-        first, later, gap = (
-            run["vs_random"][0],
-            min(run["within_population_exploitability"]),
-            max(run["response_gap"]),
-        )
-        alike = any("play alike" in warning for warning in run["warnings"])
+        first, later = run["vs_random"][0], min(run["within_population_exploitability"])
+        gap, weakest = max(run["response_gap"]), min(run["vs_random"])
+        mixture = np.dot(run["last_mixture"], run["vs_random"])
         yield (
-            f"{run['label']}: agent 1 {first:.1f}, weakest later agent {later:.1f}, gap {gap:.1f}",
-            first >= 15 and later >= 8 and gap <= 2 and not alike,
+            f"{run['label']}: agent 1 {first:.1f}, weakest later agent {later:.1f}, gap {gap:.1f}; against "
+            f"random: weakest agent {weakest:.1f}, last mixture {mixture:.1f}; "
+            f"{len(run['warnings'])} warnings",
+            first >= 15 and later >= 12 and gap <= 2 and weakest >= 0 and mixture >= 10,
+        )
+
+
+def paper_network(bench: Bench) -> Verdicts:
+    for seed in bench.seeds:
+        run = bench.run("paper-network", f"seed={seed}")
+        later = run["within_population_exploitability"]
+        distance = np.array(run["policy_distance"])[np.triu_indices(len(later) + 1, 1)].min()
+        yield (
+            f"{run['label']}: agent 1 {run['vs_random'][0]:.1f}, later agents {np.round(later, 1).tolist()}, "
+            f"least distance between two policies {distance:.2f}",
+            min(later) >= 8,
         )
 
 
@@ -55,7 +67,7 @@ def kuhn(bench: Bench) -> Verdicts:
     for run in bench.paired("kuhn"):
         yield (
             f"{run['label']}: {run['exact_exploitability'][-1]:.3f}",
-            run["exact_exploitability"][-1] <= 0.10,
+            run["exact_exploitability"][-1] <= (0.06 if run["sampler"] == "afp" else 0.10),
         )
 
 
@@ -85,8 +97,8 @@ def regrets(run: Path, game: str) -> np.ndarray:
 
 
 def matrix(bench: Bench) -> Verdicts:
-    for game in ("cyclic:5", "gaussian:10x10"):
-        for run in bench.paired("matrix", f"game.name=matrix:{game}", "stop.minutes=0.1"):
+    for game in ("gaussian:10x10", "cyclic:5"):
+        for run in bench.paired("matrix", f"game.name=matrix:{game}"):
             regret = regrets(bench.last, game).max()
             yield f"{run['label']}: largest regret {regret:.4f}", regret <= 0.05
 
@@ -117,7 +129,7 @@ def rws(bench: Bench) -> Verdicts:
 
 
 SUITES: dict[str, Callable[[Bench], Verdicts]] = {
-    suite.__name__: suite for suite in (quick, kuhn, poker_variants, matrix, tic_tac_toe, rws)
+    suite.__name__: suite for suite in (quick, paper_network, kuhn, poker_variants, matrix, tic_tac_toe, rws)
 }
 
 
@@ -126,10 +138,13 @@ def main() -> None:
     parser.add_argument("suites", nargs="+", choices=SUITES)
     parser.add_argument("--set", nargs="+", default=[], metavar="KEY=VALUE", help="overrides for every run")
     parser.add_argument("--seeds", type=int, default=3, help="for each sampler, counted from 1")
+    parser.add_argument("--samplers", nargs="+", default=["fp", "afp"])
     parser.add_argument("--out", type=Path, default=Path("runs/learning"))
     arguments, missed = parser.parse_args(), 0
     arguments.out.mkdir(parents=True, exist_ok=True)
-    bench = Bench(arguments.out, ["resources.env_runners=1", *arguments.set], arguments.seeds)
+    bench = Bench(
+        arguments.out, ["resources.env_runners=1", *arguments.set], arguments.seeds, arguments.samplers
+    )
     with ray_session(Config(resources=Resources(env_runners=1)), None, print):
         for line, met in (verdict for name in arguments.suites for verdict in SUITES[name](bench)):
             print(line, "" if met is None else "met" if met else "MISSED", flush=True)

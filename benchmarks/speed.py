@@ -32,6 +32,7 @@ def table_of(keys: str, *rows: tuple) -> list[dict[str, Any]]:
     return [dict(zip(keys.split(), row, strict=True)) for row in rows]
 
 
+LIGHT = "model.name=light"
 PAPER, FOLDED = "paper-tinyfighter", ("appo.fold_forced_frames=true", "resources.games_per_runner=640")
 STOCK = "stock RLlib APPO"
 ROWS = {
@@ -50,13 +51,14 @@ ROWS = {
     ),
     "neupl, folded": ours(PAPER, *FOLDED, parts=True),
     "neupl, folded, bfloat16": ours(PAPER, *FOLDED, "resources.mixed_precision=true", parts=True),
-    "light, 11 agents": ours("tinyfighter", parts=True),
-    "light, 110 agents": ours("tinyfighter", "population.size=110"),
-    "light, 2,560 games": ours("tinyfighter", "resources.games_per_runner=2560"),
+    "shared, 11 agents": ours("tinyfighter"),
+    "light, 11 agents": ours("tinyfighter", LIGHT, parts=True),
+    "light, 110 agents": ours("tinyfighter", LIGHT, "population.size=110"),
+    "light, 2,560 games": ours("tinyfighter", LIGHT, "resources.games_per_runner=2560"),
     "RWS, paper's network": ours(
         "paper-rws", "appo.train_batch_size=2048", "appo.rollout_fragment_length=16", parts=True, stretch=1.5
     ),
-    "RWS, light": ours("rws", parts=True),
+    "RWS, light": ours("rws", LIGHT, parts=True),
 }
 STAGES = ("batch_ms", "bare_update_ms", "update_ms", "bare_sample_ms", "sample_ms")
 

@@ -5,7 +5,7 @@ population:
   size: 11
   sampler: afp
 model:
-  name: light
+  name: shared
 appo:
   gamma: 1
   entropy_coeff: 0.25

@@ -6,6 +6,8 @@ population:
   size: 11
   sampler: afp
   fp_steps: 2
+  random_share: 0
+  anywhere_share: 0
 model:
   name: paper
 appo:
@@ -21,6 +23,8 @@ appo:
   reward_scale: 1
   final_lr_fraction: 1
   final_entropy_fraction: 1
+  floor_coeff: 0
+  leniency: 0
   vtrace_lambda: 1
   normalize_advantages: false
   fold_forced_frames: false

@@ -7,6 +7,6 @@ population:
   size: 6
   sampler: afp
 model:
-  name: light
+  name: shared
 stop:
   minutes: 1.5

@@ -5,7 +5,7 @@ population:
   size: 4
   sampler: afp
 model:
-  name: light
+  name: shared
   options:
     frames: 2
 appo:

@@ -8,6 +8,6 @@ population:
   sampler: afp
   fp_steps: 2
 model:
-  name: light
+  name: shared
 stop:
   env_steps: 30_000_000  # the same for every run, however busy the machine is

@@ -34,6 +34,9 @@ class GameSpec:
     turn_based: bool = False  # whether a seat that waits sees nothing, so that its frame must be folded
     shaped: bool = False  # whether steps carry shaped rewards; random play finds it out
     version: int = 1  # of the rules; runs under different versions are never compared
+    # Random play fills these in.
+    starts_anywhere: bool = False  # whether the game has a `restart_anywhere` of its own
+    choices: float = 0.0  # that a seat makes in an episode
 
 
 class Step(NamedTuple):
@@ -103,6 +106,14 @@ class BatchedGame(ABC):
     @abstractmethod
     def advance(self, actions: IntArray) -> Step:
         """Play one frame of every game, given `[games, seats]` actions. Ended games await `restart`."""
+
+    def restart_anywhere(self, which: IntArray) -> None:
+        """Optional: begin these episodes in any situation that is worth practising. Only training asks."""
+        self.restart(which)
+
+    @property
+    def starts_anywhere(self) -> bool:
+        return type(self).restart_anywhere is not BatchedGame.restart_anywhere
 
     def reset(self) -> None:
         self.restart(np.arange(self.games))

@@ -8,7 +8,7 @@ import numpy as np
 
 from neupl.basics.arrays import BoolArray, Float32Array, IntArray
 from neupl.basics.errors import UserError
-from neupl.envs.batched import SEATS, GameSpec
+from neupl.envs.batched import SEATS, VECTOR, GameSpec
 from neupl.envs.catalogue import make_batched
 
 GAMES, FRAMES = 2, 400
@@ -28,6 +28,8 @@ def probe(name: str, options: Mapping[str, Any]) -> GameSpec:
     spec, returns = game.spec, np.zeros(GAMES)
     largest, episodes, choices, shaped = 0.0, 0, 0, spec.shaped
     try:
+        if game.starts_anywhere:  # so that a mistake in it shows now
+            game.restart_anywhere(np.arange(GAMES))
         game.reset()
         for frame in range(MOST_FRAMES):
             if frame >= FRAMES and (spec.max_return or episodes >= EPISODES):
@@ -57,7 +59,26 @@ def probe(name: str, options: Mapping[str, Any]) -> GameSpec:
         reward_scale=spec.reward_scale or 1 / max_return,
         entropy_coeff=spec.entropy_coeff or round(float(entropy), 2),
         shaped=shaped,
+        starts_anywhere=game.starts_anywhere,
+        choices=round(choices / (SEATS * max(1, episodes)), 1),
     )
+
+
+def random_vectors(name: str, options: Mapping[str, Any], games: int, anywhere: bool) -> Float32Array:
+    """`[rows, vector_size]`: what seats with a choice see in random play. The same at each call."""
+    game, rng, seen = make_batched(name, games, 0, options), np.random.default_rng(0), []
+    try:
+        ended = np.arange(game.games)
+        for _ in range(FRAMES):
+            scattered = (ended % 2 == 1) & anywhere
+            game.restart(ended[~scattered])
+            game.restart_anywhere(ended[scattered])
+            seen.append(game.observations[VECTOR][game.masks.sum(axis=-1) > 1])
+            step = game.advance(random_actions(game.masks, rng))
+            ended = np.flatnonzero(step.terminated | step.truncated)
+    finally:
+        game.close()
+    return np.concatenate(seen)
 
 
 def _checked(rewards: Float32Array, name: str) -> Float32Array:

@@ -85,10 +85,14 @@ class TinyFighter(BatchedGame):
         self._never = np.zeros(games, np.bool_)
 
     def restart(self, which: IntArray) -> None:
-        _restart(*self._arguments, self._streams, which)
+        _restart(*self._arguments, self._streams, which, False)
+
+    def restart_anywhere(self, which: IntArray) -> None:
+        _restart(*self._arguments, self._streams, which, True)
 
     def advance(self, actions: IntArray) -> Step:
-        rewards, ended = _advance(*self._arguments, actions)
+        rewards, ended = np.empty((self.games, SEATS), np.float32), np.empty(self.games, np.bool_)
+        _advance(*self._arguments, actions, rewards, ended)
         return Step(rewards, ended, self._never)
 
     def render(self, game: int) -> UInt8Array:
@@ -115,22 +119,36 @@ def _restart(
     masks: BoolArray,
     streams: Streams,
     which: IntArray,
+    anywhere: bool,
 ) -> None:
     rules = constants[0]
     for game in which:
         start = rules.start_min + draw(streams, game, int(rules.start_max - rules.start_min) + 1)
-        clocks[game] = 0
+        clocks[game] = draw(streams, game, int(rules.frames)) if anywhere else 0
         for seat in range(SEATS):
             for field in range(FIELDS):
                 fighters[game, seat, field] = 0
             fighters[game, seat, POSITION] = -_facing(seat) * start
             fighters[game, seat, HEALTH] = rules.health
+        if anywhere:
+            _scatter(rules, fighters[game], streams, game)
         for slot in range(history.shape[1]):
             _remember(fighters[game], history[game, slot])
-        _observe(rules, fighters[game], fighters[game], 0, observations[game], masks[game])
+        _observe(rules, fighters[game], fighters[game], clocks[game], observations[game], masks[game])
 
 
-@njit(cache=True)
+@njit(cache=True, inline="always")
+def _scatter(rules: Any, pair: FloatArray, streams: Streams, game: int) -> None:
+    """Close enough to fight, at any place on the stage, and after any number of hits."""
+    room = rules.stage - 2 * rules.body
+    gap = draw(streams, game, int(min(room, 2 * rules.leg + 3 * rules.step)) + 1)
+    pair[0, POSITION] = draw(streams, game, int(room - gap) + 1) - (rules.stage - rules.body) / 2
+    pair[1, POSITION] = pair[0, POSITION] + rules.body + gap
+    for seat in range(SEATS):
+        pair[seat, HEALTH] -= rules.damage * draw(streams, game, int(np.ceil(rules.health / rules.damage)))
+
+
+@njit(cache=True, _nrt=False)  # counting references to the arrays' views would take most of the time
 def _advance(
     constants: Any,
     fighters: FloatArray,
@@ -139,10 +157,10 @@ def _advance(
     observations: Float32Array,
     masks: BoolArray,
     actions: IntArray,
-) -> tuple[Float32Array, BoolArray]:
+    rewards: Float32Array,
+    ended: BoolArray,
+) -> None:
     rules = constants[0]
-    rewards = np.zeros((len(fighters), SEATS), np.float32)
-    ended = np.zeros(len(fighters), np.bool_)
     for game in range(len(fighters)):
         pair = fighters[game]
         _move(rules, pair, _act(rules, pair, 0, actions[game, 0]), _act(rules, pair, 1, actions[game, 1]))
@@ -153,7 +171,6 @@ def _advance(
         ended[game] = clock >= rules.frames or min(pair[0, HEALTH], pair[1, HEALTH]) <= 0
         _remember(pair, history[game, clock % slots])
         _observe(rules, pair, history[game, (clock + 1) % slots], clock, observations[game], masks[game])
-    return rewards, ended
 
 
 @njit(cache=True, inline="always")

@@ -6,6 +6,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
+from neupl.basics.arrays import Float32Array
 from neupl.envs.batched import GameSpec
 
 Observations = dict[str, Tensor]
@@ -40,6 +41,19 @@ class PopulationNetwork(nn.Module, ABC):
 
     def forward(self, observations: Observations, agents: Tensor) -> Tensor:
         return self.actor(self.encode(observations), agents)
+
+    def actor_layers(self) -> list[tuple[Tensor, Tensor]] | None:
+        """Where each actor is a plain ReLU network: its weights, as `PerAgentMLP` has them.
+
+        They read the raw vector; in a game with pixels, the features.
+        """
+        return None
+
+    def fit_inputs(self, vectors: Float32Array) -> None:
+        """Called before a new run's first update, with `[rows, vector_size]` observations of random play."""
+
+    def stop_sharing(self) -> None:
+        """Make `agents_own_their_weights` true, if that is possible."""
 
     def copy_agent(self, source: int, target: int) -> None:
         """A warm start. Needed only where `agents_own_their_weights`."""

@@ -6,11 +6,12 @@ from typing import Any
 from neupl.basics.errors import UserError, did_you_mean
 from neupl.basics.user_code import call_with_options, import_named
 from neupl.envs.batched import GameSpec
-from neupl.models import light, paper
+from neupl.models import light, paper, shared
 from neupl.models.base import PopulationNetwork
 from neupl.models.separate import SeparateNetworks
 
 NETWORKS: dict[str, tuple[Any, Any]] = {
+    "shared": (shared.SharedNetwork, light.Options),
     "light": (light.LightNetwork, light.Options),
     "paper": (paper.PaperNetwork, paper.Options),
 }
@@ -46,6 +47,8 @@ def make_network(
         return own
 
     network = make(agents)
+    if separate:
+        network.stop_sharing()
     if separate and not network.agents_own_their_weights:
         return SeparateNetworks(game, agents, opponents, lambda: make(1))
     return network

@@ -63,12 +63,14 @@ class FrameEncoder(nn.Module):
 
 
 class LightNetwork(PopulationNetwork):
+    actors_class: type[PerAgentMLP] = PerAgentMLP
+
     def __init__(self, game: GameSpec, agents: int, opponents: int, options: Options) -> None:
         super().__init__(game, agents, opponents)
         self.encoder = FrameEncoder(game, options) if game.pixel_shape else None
         self.agents_own_their_weights = self.encoder is None
         features, width = game.vector_size + (self.encoder.width if self.encoder else 0), options.critic_width
-        self.actors = PerAgentMLP(
+        self.actors = self.actors_class(
             agents, features, options.actor_width, options.actor_width, len(game.actions)
         )
         # The critic's first layer, in three parts: a row or an opponent is then a look-up, not a product.
@@ -85,6 +87,9 @@ class LightNetwork(PopulationNetwork):
 
     def actor(self, features: Tensor, agents: Tensor) -> Tensor:
         return self.actors(features, agents - 1)
+
+    def actor_layers(self) -> list[tuple[Tensor, Tensor]]:
+        return self.actors.layers()
 
     def copy_agent(self, source: int, target: int) -> None:
         self.actors.copy_network(source - 1, target - 1)

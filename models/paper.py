@@ -1,8 +1,9 @@
 """The networks of "Anticipatory Fictitious Play", layer for layer. All agents share every weight."""
 
-from typing import Any
+from typing import Any, cast
 
 import torch
+from pydantic import Field
 from torch import Tensor, nn
 from torch.nn.functional import linear
 
@@ -13,7 +14,10 @@ from neupl.models.frames import Patches, encode_frames
 
 
 class Options(Settings):
-    """The paper's networks have none."""
+    """Neither changes the architecture, and both are off by default."""
+
+    row_scale: float = Field(1.0, gt=0, le=1000)  # of the graph's row, as an input
+    he_init: bool = False
 
 
 class VectorTrunk(nn.Module):
@@ -76,12 +80,25 @@ class PaperNetwork(PopulationNetwork):
         inputs = self.trunk.width + opponents
         self.actor_head = mlp(inputs, *self.trunk.head_widths, len(game.actions))
         self.critic_head = mlp(inputs + opponents + 1, *self.trunk.head_widths, 1)
+        self.row_scale = options.row_scale
+        if options.he_init:
+            self._he_init()
+
+    @torch.no_grad()
+    def _he_init(self) -> None:
+        """Torch's own start shrinks a signal 2.4 times at each layer, so little of it reaches the output."""
+        layers = [layer for layer in self.modules() if isinstance(layer, nn.Linear | nn.Conv2d)]
+        gains = {layers[0]: 2.0, self.actor_head[-1]: 0.01, self.critic_head[-1]: 0.1}
+        for layer in layers:
+            nn.init.kaiming_normal_(layer.weight).mul_(gains.get(layer, 1.0))
+            nn.init.zeros_(cast(Tensor, layer.bias))
 
     def encode(self, observations: Observations) -> Tensor:
         return self.trunk(observations)
 
     def actor(self, features: Tensor, agents: Tensor) -> Tensor:
-        return self.actor_head(torch.cat([features, self.rows(agents)], 1))
+        return self.actor_head(torch.cat([features, self.row_scale * self.rows(agents)], 1))
 
     def critic(self, features: Tensor, agents: Tensor, opponents: Tensor) -> Tensor:
-        return self.critic_head(torch.cat([features, self.rows(agents), self.one_hot(opponents)], 1))[:, 0]
+        told = [features, self.row_scale * self.rows(agents), self.one_hot(opponents)]
+        return self.critic_head(torch.cat(told, 1))[:, 0]

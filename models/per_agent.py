@@ -6,6 +6,8 @@ import torch
 from torch import Tensor, nn
 
 ROWS_A_PASS_COSTS = 1024  # the fixed cost of a second pass, as rows of padding
+# Shared weights move this much as fast as an agent's own. Faster, each agent's progress upsets the others.
+SHARED_PACE = 0.125
 
 
 class PerAgentMLP(nn.Module):
@@ -18,6 +20,10 @@ class PerAgentMLP(nn.Module):
         with torch.no_grad():
             self.weights[-1] *= 0.01  # every agent starts as the random player
         self._layers = list(zip(self.weights, self.biases, strict=True))  # a ParameterList is slow to read
+
+    def layers(self) -> list[tuple[Tensor, Tensor]]:
+        """Each layer's weights `[agents, inputs, outputs]` and biases `[agents, 1, outputs]`."""
+        return self._layers
 
     def forward(self, inputs: Tensor, indices: Tensor) -> Tensor:
         """Row r goes through the network with index `indices[r]`, counted from 0.
@@ -38,13 +44,13 @@ class PerAgentMLP(nn.Module):
 
     @torch.no_grad()
     def copy_network(self, source: int, target: int) -> None:
-        for parameter in self.parameters():
+        for parameter in (*self.weights, *self.biases):
             parameter[target] = parameter[source]
 
     def _padded(
         self, inputs: Tensor, indices: Tensor, ranks: Tensor, present: list[int], depth: int
     ) -> Tensor:
-        layers, networks = self._layers, self.agents
+        layers, networks = self.layers(), self.agents
         if 2 * len(present) <= self.agents:  # picking weights costs a copy, so only when few are needed
             chosen, networks = indices.new_tensor(present), len(present)
             layers = [
@@ -57,6 +63,25 @@ class PerAgentMLP(nn.Module):
         for number, (weight, bias) in enumerate(layers):
             hidden = torch.baddbmm(bias, hidden.relu_() if number else hidden, weight)
         return hidden.flatten(0, 1).index_select(0, slots)
+
+
+class SharedPlusOwnMLP(PerAgentMLP):
+    """An agent's weights are shared ones, which every agent's games train, plus its own, which start at 0."""
+
+    def __init__(self, agents: int, *widths: int) -> None:
+        super().__init__(agents, *widths)
+        self.shared = PerAgentMLP(1, *widths)
+        with torch.no_grad():
+            for own, shared in zip(self.weights, self.shared.weights, strict=True):
+                own.zero_()
+                shared /= SHARED_PACE
+
+    def layers(self) -> list[tuple[Tensor, Tensor]]:
+        pairs = zip(super().layers(), self.shared.layers(), strict=True)
+        return [
+            (weight.add(shared[0], alpha=SHARED_PACE), bias.add(shared[1], alpha=SHARED_PACE))
+            for (weight, bias), shared in pairs
+        ]
 
 
 def _ranks(indices: Tensor, counts: Tensor) -> Tensor:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor, nn
 
+from neupl.basics.arrays import Float32Array
 from neupl.envs.batched import PIXELS, VECTOR, GameSpec
 from neupl.models.base import Observations, PopulationNetwork
 
@@ -38,6 +39,10 @@ class SeparateNetworks(PopulationNetwork):
             agents,
             lambda member, own, first, rows: member.critic(own, first, opponents[rows]),
         )
+
+    def fit_inputs(self, vectors: Float32Array) -> None:
+        for member in self.members:
+            member.fit_inputs(vectors)
 
     def copy_agent(self, source: int, target: int) -> None:
         self.members[target - 1].load_state_dict(self.members[source - 1].state_dict())

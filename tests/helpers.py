@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from neupl.basics.listener import Listener
 from neupl.envs.batched import VECTOR, BatchedGame, GameSpec, Step
 
 ROOT = Path(__file__).parent.parent
@@ -55,6 +56,11 @@ def metrics(run):
     path = Path(run) / "metrics.jsonl"
     text = path.read_text() if path.exists() else ""
     return [json.loads(line) for line in text.split("\n")[:-1]]
+
+
+class Notices(list, Listener):
+    def notice(self, text):
+        self.append(text)
 
 
 def constant_policy(favourite, actions):

@@ -146,7 +146,7 @@ def test_a_slow_learner_drops_the_oldest_samples_and_counts_them(shared_ray):
     job = Job(resolved(load_config("quick", SMALL)), probe("tinyfighter", {}))
     algorithm, tally = rllib_config(job, Placement(0, 0, 0, 1)).build_algo(), Tally(Counters(), 3, 3)
     algorithm.fetch_weights()
-    lesson = Lesson(0, 1e-3, 0.01, np.ones(3, bool))
+    lesson = Lesson(0, 1e-3, 0.01, np.zeros(3), np.ones(3, bool))
     algorithm.learn(lambda: lesson, tally, lambda: tally.counters.updates >= 1)
     sample: Sample = algorithm.env_runner.sample(broadcast=algorithm._broadcast())
     algorithm.queue.extend([sample] * 20)
@@ -173,7 +173,7 @@ def test_a_gpu_that_is_not_there_is_refused():
         place_on_cluster(Resources(gpus_per_learner=1), 100, 8, driver_gpus=0)
 
 
-@pytest.mark.parametrize("model", ["light", "paper"])
+@pytest.mark.parametrize("model", ["shared", "light", "paper"])
 def test_no_tensor_is_made_on_the_default_device(model):
     """With `meta` as the default, a tensor that ignores its inputs' device cannot mix with them."""
     learner, batch = learner_and_batch(f"model.name={model}", "appo.target_network_update_freq=2")
@@ -190,7 +190,7 @@ def test_no_tensor_is_made_on_the_default_device(model):
     assert loss.isfinite() and logits.isfinite().all()
 
 
-@pytest.mark.parametrize("model", ["light", "paper"])
+@pytest.mark.parametrize("model", ["shared", "light", "paper"])
 def test_mixed_precision_gives_nearly_the_same_outputs(model):
     learner, batch = learner_and_batch(f"model.name={model}")
     mixed, _ = learner_and_batch(f"model.name={model}", "resources.mixed_precision=true")

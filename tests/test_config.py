@@ -28,8 +28,14 @@ def test_a_resolved_config_reads_back_the_same(name, tmp_path):
 
 @pytest.mark.parametrize("name", [name for name in bundled_configs() if name.startswith("paper")])
 def test_the_papers_configs_leave_rllibs_loss_as_it_is(name):
-    appo = load_config(name).appo
+    appo, population = load_config(name).appo, load_config(name).population
     assert (appo.vtrace_lambda, appo.normalize_advantages, appo.fold_forced_frames) == (1, False, False)
+    assert (appo.floor_coeff, appo.leniency, population.random_share, population.anywhere_share) == (0,) * 4
+
+
+def test_options_stay_between_the_networks_that_have_the_same_ones():
+    assert load_config("rws", ["model.name=light"]).model.options == {"frames": 2}
+    assert load_config("rws", ["model.name=paper"]).model.options == {}
 
 
 @pytest.mark.parametrize(

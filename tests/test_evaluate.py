@@ -59,7 +59,7 @@ def test_results_hold_what_the_interface_promises(report):
 
 def test_only_true_replicates_are_grouped_and_get_a_band(report):
     groups = {group["name"]: group["worst_case_payoff"]["ci90"] for group in report[1]["groups"]}
-    assert list(groups) == ["FP", "AFP (3 agents, light network)", "AFP (2 agents, paper network)"]
+    assert list(groups) == ["FP", "AFP (3 agents, shared network)", "AFP (2 agents, paper network)"]
     assert [band is None for band in groups.values()] == [False, True, True]
 
 

@@ -50,7 +50,7 @@ def loss_and_gradients(compute, learner, batch):
     return loss, torch.autograd.grad(loss, learner.trained_parameters)
 
 
-@pytest.mark.parametrize("model", ["paper", "light"])
+@pytest.mark.parametrize("model", ["paper", "light", "shared"])
 @pytest.mark.parametrize("period", [1, 4])
 def test_with_the_options_off_loss_and_gradients_equal_rllibs(model, period):
     learner, batch = learner_and_batch(f"model.name={model}", f"appo.target_network_update_freq={period}")
@@ -70,7 +70,7 @@ def test_each_option_changes_the_loss(option):
     assert abs(ours.item() - theirs.item()) > 1e-3
 
 
-@pytest.mark.parametrize("model", ["paper", "light"])
+@pytest.mark.parametrize("model", ["paper", "light", "shared"])
 def test_the_actor_cannot_depend_on_the_drawn_opponent_but_the_critic_does(model):
     learner, batch = learner_and_batch(f"model.name={model}")
     one = learner.population.forward_train(batch)

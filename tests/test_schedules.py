@@ -46,6 +46,31 @@ def test_a_frozen_agent_never_changes_and_a_run_resumes_in_the_middle_of_an_agen
     assert (np.abs(end[2] - end[1]).mean() < np.abs(end[2] - start[2]).mean()) == warm
 
 
+def test_the_default_network_shares_nothing_with_a_frozen_agent(train):
+    run = train(*SEQUENTIAL, "population.steps_per_agent=4096", "stop.env_steps=6000")
+
+    def policies():
+        population = neupl.load(run)
+        seen = population.make_env().reset()[0]["player_0"]
+        return [population.agent(number).probabilities(seen).tolist() for number in (1, 2)]
+
+    middle = policies()
+    neupl.train(overrides=["stop.env_steps=null"], resume=run)
+    assert policies()[0] == middle[0] and policies()[1] != middle[1]
+
+
+def test_the_papers_network_turns_each_row_into_its_own_best_response(train):
+    settings = (
+        "population.size=4",
+        "stop.env_steps=1.5e5",
+        "appo.entropy_coeff=0.02",
+        "appo.floor_coeff=0.01",
+    )
+    run = train(*MATRIX, *settings, config="paper-network")
+    assert regrets(run, GAME).max() < 0.05
+    assert np.max(neupl.evaluate(run, episodes=2)["runs"][0]["policy_distance"]) > 0.45
+
+
 def test_separate_networks_pass_pixels_through_unchanged():
     spec = probe("rws", {})
     network = make_network("light", spec, 3, 3, separate=True)

@@ -86,7 +86,10 @@ def time_stages(folder: Path) -> dict[str, float]:
     )
     found = {"sample_ms": _milliseconds(rollout.sample)}
     env.policy = lambda *inputs: calls.append(inputs) or policy(*inputs)  # type: ignore[func-returns-value]
-    columns, lesson = rollout.sample().columns, Lesson(0, 0.0, 0.01, np.ones(run.size, np.bool_))
+    columns, lesson = (
+        rollout.sample().columns,
+        Lesson(0, 0.0, 0.01, np.zeros(run.size), np.ones(run.size, np.bool_)),
+    )
     batch = {key: torch.tensor(column) for key, column in columns.items()}
 
     def bare_update() -> None:

@@ -16,6 +16,6 @@ def build(argument: str, rules: Mapping[str, Any], games: int, seed: int) -> Bat
     game = call_with_options(import_named(argument), "game.options", games, seed, **rules)
     if not isinstance(game, BatchedGame) or game.games != games:
         raise UserError(f"{argument}({games}, seed) must give a neupl.envs.BatchedGame of {games} games.")
-    for method in ("restart", "advance"):
+    for method in ("restart", "restart_anywhere", "advance"):
         setattr(game, method, as_users_own(argument)(getattr(game, method)))
     return game

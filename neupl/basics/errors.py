@@ -19,3 +19,9 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean {nearest[0]}?"
     return f"Choose from: {', '.join(known)}." if known else "It takes none."
+
+
+def listed(noun: str, numbers: Iterable[int], most: int = 10) -> str:
+    """As in "agent 2" and "agents 2, 3"."""
+    names = [str(number) for number in numbers]
+    return f"{noun}{'s' * (len(names) > 1)} {', '.join(names[:most])}{' and more' * (len(names) > most)}"

@@ -7,16 +7,17 @@ import shutil
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import safetensors.numpy
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, BeforeValidator, ValidationError
 
 from neupl.basics.arrays import Arrays
 from neupl.basics.errors import UserError
 from neupl.basics.files import write_durably
 from neupl.envs.batched import GameSpec
 from neupl.experiment.config import Config
+from neupl.experiment.stored import as_it_was
 
 FORMAT, VERSION = "neupl-checkpoint", 1
 STATE, WEIGHTS, TRAINER = "state.json", "weights.safetensors", "trainer.safetensors"
@@ -37,7 +38,7 @@ class Counters(BaseModel):
 class State(BaseModel):
     format: Literal["neupl-checkpoint"] = "neupl-checkpoint"
     version: int = VERSION
-    config: Config
+    config: Annotated[Config, BeforeValidator(as_it_was)]
     game: GameSpec
     counters: Counters
     graph: list[list[float]]  # the interaction graph, and below it the last mixture

@@ -25,6 +25,8 @@ class Population(Settings):
     schedule: Annotated[Literal["concurrent", "sequential"], AnyCase] = "concurrent"
     steps_per_agent: int | None = Field(None, ge=1)
     warm_start: bool = False
+    random_share: Annotated[float | None, NoneIfAuto] = Field(None, ge=0, lt=1)
+    anywhere_share: Annotated[float | None, NoneIfAuto] = Field(None, ge=0, lt=1)
 
     @model_validator(mode="before")
     @classmethod
@@ -64,7 +66,7 @@ class Population(Settings):
 
 
 class Model(Settings):
-    name: str = "light"
+    name: str = "shared"
     options: dict[str, Any] = {}
 
 
@@ -82,7 +84,9 @@ class Appo(Settings):
     reward_scale: Annotated[float | None, NoneIfAuto] = Field(None, gt=0)
     final_lr_fraction: float = Field(0.02, ge=0, le=1)
     final_entropy_fraction: float = Field(0.05, ge=0, le=1)
-    # Changes to RLlib's loss. They are off at 1, false and false.
+    # Changes to RLlib's loss. They are off at 0, 0, 1, false and false.
+    leniency: Annotated[float | None, NoneIfAuto] = Field(None, ge=0, le=1)
+    floor_coeff: float = Field(0.003, ge=0)
     vtrace_lambda: float = Field(0.9, ge=0, le=1)
     normalize_advantages: bool = True
     fold_forced_frames: bool = True

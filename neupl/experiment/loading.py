@@ -10,11 +10,14 @@ from neupl.basics.files import read_text
 from neupl.basics.user_code import also_look_in, find_folder
 from neupl.envs.batched import GameSpec
 from neupl.experiment.config import Config
+from neupl.experiment.stored import as_it_was
 from neupl.experiment.yaml_text import parse_yaml
 
 MAX_CONFIG_BYTES = 2 * 2**20
 FIXED_ON_RESUME = ("game", "model", "population")
 FOR_SLOW_GAMES = {"train_batch_size": 1024, "num_epochs": 4}
+LONG_GAME_CHOICES = 12  # of one seat in an episode
+SAME_OPTIONS = ("shared", "light")
 SHAPE_KEYS = ("game.name", "model.", "population.size")
 
 Overrides = Iterable[str] | Mapping[str, Any]
@@ -31,13 +34,29 @@ def load_config(source: str | Path | Config, overrides: Overrides = ()) -> Confi
     changes = parse_overrides(overrides)
     for section in ("game", "model"):  # options belong to the game or network that they were written for
         old = values.get(section)
-        if isinstance(old, dict) and changes.get(f"{section}.name", old.get("name")) != old.get("name"):
-            old.pop("options", None)
+        if isinstance(old, dict) and f"{section}.name" in changes:
+            names = (changes[f"{section}.name"], old.get("name", getattr(Config(), section).name))
+            if names[0] != old.get("name") and not all(name in SAME_OPTIONS for name in names):
+                old.pop("options", None)
     if "population.graph" in changes and isinstance(values.get("population"), dict):
         values["population"].pop("size", None)  # the graph says it
     for key, value in changes.items():
         _set(values, key, value)
     return Config.checked(values)
+
+
+def keys_chosen_in(source: str | Path | Config) -> set[str]:
+    """The dotted keys that a user's own config sets. A bundled one's are neupl's choice."""
+    if isinstance(source, Config):
+        return set(_flatten(source.model_dump(exclude_defaults=True)))
+    return (
+        set() if source in bundled_configs() and not Path(source).is_file() else set(_flatten(_read(source)))
+    )
+
+
+def load_stored_config(path: Path) -> Config:
+    """A run's own config.yaml."""
+    return Config.checked(as_it_was(_read(path)))
 
 
 def resolved(config: Config) -> Config:
@@ -58,11 +77,26 @@ def resolved(config: Config) -> Config:
 
 
 def suited(config: Config, chosen: set[str], game: GameSpec) -> Config:
-    """A game in Python leaves the learner idle, so keys that are not chosen get more from each frame."""
-    unchosen = {f"appo.{key}": value for key, value in FOR_SLOW_GAMES.items() if key not in chosen}
-    if game.compiled or config.appo.rollout_fragment_length > FOR_SLOW_GAMES["train_batch_size"]:
-        return config
-    return load_config(config, unchosen)
+    """The config with what it leaves to neupl filled in for this game. `chosen` are keys of `appo`."""
+    given = _flatten(config.model_dump(include={"population", "appo"}))
+    changes = {key: value for key, value in _practice_for(game).items() if given[key] is None}
+    if not game.compiled and config.appo.rollout_fragment_length <= FOR_SLOW_GAMES["train_batch_size"]:
+        # A game in Python leaves the learner idle, so get more from each frame.
+        changes |= {f"appo.{key}": value for key, value in FOR_SLOW_GAMES.items() if key not in chosen}
+    return load_config(config, changes)
+
+
+def _practice_for(game: GameSpec) -> dict[str, float]:
+    """In a short game an agent can neither keep away from its opponent nor tell it from the random player.
+
+    Leniency and games against that player would then only bend its best response.
+    """
+    long = game.choices >= LONG_GAME_CHOICES
+    return {
+        "appo.leniency": 0.6 * long,
+        "population.random_share": 0.08 * long,
+        "population.anywhere_share": 0.1 * game.starts_anywhere,
+    }
 
 
 def config_for_resume(stored: Config, config: Config) -> Config:

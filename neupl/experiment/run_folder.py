@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 from neupl.basics.errors import UserError
 from neupl.basics.files import make_folder, replace_text
 from neupl.experiment.config import Config
-from neupl.experiment.loading import load_config
+from neupl.experiment.loading import load_stored_config
 from neupl.experiment.yaml_text import dump_yaml
 
 BUNDLED_RUNS = Path(__file__).parent / "bundled"
@@ -65,7 +65,7 @@ class RunFolder:
 
     def read_config(self) -> Config:
         self.require_run()
-        return load_config(self.config)
+        return load_stored_config(self.config)
 
     def read_metrics(self) -> Iterator[dict[str, Any]]:
         """The whole lines of metrics.jsonl; a trainer may be in the middle of the last."""

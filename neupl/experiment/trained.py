@@ -17,7 +17,7 @@ from neupl.experiment.checkpoints import STATE, Checkpoint, load_checkpoint, loa
 from neupl.experiment.config import Config
 from neupl.experiment.run_folder import RunFolder
 from neupl.models import PopulationNetwork, make_network
-from neupl.population.acting import Policy, network_policy
+from neupl.population.acting import Policy, snapshot_policy
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def open_run(path: str | Path, notify: Callable[[str], None] = warnings.warn) ->
             raise UserError(f"{folder.checkpoints} holds no checkpoint yet. Wait until training has begun.")
         checkpoint = newest
     try:
-        policy = network_policy(network_of(checkpoint))
+        policy = snapshot_policy(network_of(checkpoint))
     except RuntimeError as error:
         raise UserError(
             f"The weights in {path} do not fit its network: {str(error).splitlines()[-1].strip()}"

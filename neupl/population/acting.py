@@ -8,8 +8,9 @@ from numba import njit
 
 from neupl.basics.arrays import Arrays, BoolArray, Float32Array, FloatArray, IntArray
 from neupl.basics.errors import UserError
-from neupl.envs.batched import SEATS, BatchedGame
+from neupl.envs.batched import SEATS, VECTOR, BatchedGame
 from neupl.models.base import PopulationNetwork
+from neupl.models.compiled_actor import MOST_WEIGHTS, CompiledActor
 
 RANDOM_PLAYER = 0
 Policy = Callable[[Arrays, IntArray], Float32Array]  # observations and agents (from 1) to unmasked logits
@@ -23,6 +24,24 @@ def network_policy(network: PopulationNetwork) -> Policy:
         device = network.graph.device
         tensors = {key: torch.as_tensor(array, device=device) for key, array in observations.items()}
         return network(tensors, torch.as_tensor(agents, device=device)).numpy(force=True)
+
+    return policy
+
+
+@torch.no_grad()
+def snapshot_policy(network: PopulationNetwork) -> Policy:
+    """`network_policy` for weights that do not change while it is in use, and so can be played faster."""
+    layers = network.actor_layers()
+    if layers is None or sum(weight[0].numel() for weight, _ in layers) > MOST_WEIGHTS:
+        return network_policy(network)
+    actor = CompiledActor(layers)
+    if not network.game.pixel_shape:
+        return lambda observations, agents: actor(observations[VECTOR], agents)
+
+    @torch.inference_mode()
+    def policy(observations: Arrays, agents: IntArray) -> Float32Array:
+        features = network.encode({key: torch.as_tensor(array) for key, array in observations.items()})
+        return actor(features.numpy(), agents)
 
     return policy
 

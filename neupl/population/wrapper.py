@@ -36,6 +36,7 @@ class PopulationEnv:
         self.learners: IntArray = np.zeros(game.games, np.int64)
         self.opponents: IntArray = np.zeros(game.games, np.int64)
         self.rows: IntArray = np.zeros(game.games, np.int64)  # the learner's seat s in game g, as 2g + s
+        self.practising: BoolArray = np.zeros(game.games, np.bool_)  # its return is not the true game's
         self._players: IntArray = np.zeros(game.games * SEATS, np.int64)
         self.restart(np.arange(game.games))
 
@@ -45,7 +46,11 @@ class PopulationEnv:
         rows = SEATS * which + seats
         self.learners[which], self.opponents[which], self.rows[which] = learners, opponents, rows
         self._players[rows], self._players[rows ^ 1] = learners + self._frozen_opponents, opponents
-        self.game.restart(which)
+        anywhere = self.matchmaker.draw_anywhere(learners, self.rng)
+        self.practising[which] = anywhere | ~self.matchmaker.in_row(learners, opponents)
+        self.game.restart(which[~anywhere])
+        if anywhere.any():
+            self.game.restart_anywhere(which[anywhere])
 
     def decide(self) -> tuple[IntArray, Float32Array]:
         """Both seats' actions and log-probabilities from one pass of the policy."""

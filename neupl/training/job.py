@@ -3,12 +3,16 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from neupl.basics.arrays import Arrays, BoolArray, FloatArray, IntArray
+import numpy as np
+
+from neupl.basics.arrays import Arrays, BoolArray, Float32Array, FloatArray, IntArray
 from neupl.envs.batched import GameSpec
+from neupl.envs.probe import random_vectors
 from neupl.experiment.checkpoints import Checkpoint
 from neupl.experiment.config import Config
 from neupl.experiment.trained import network_for
 from neupl.models import PopulationNetwork
+from neupl.population.matchmaking import Practice
 
 # A batch's columns, under RLlib's names where it has one. The observations' own keys stand beside them.
 MASKS, AGENTS, OPPONENTS, DISCOUNTS = "action_mask", "agents", "opponents", "discounts"
@@ -32,6 +36,11 @@ class Job:
         return self.game.entropy_coeff if given is None else given
 
     @property
+    def practice(self) -> Practice:
+        population = self.config.population
+        return Practice(population.random_share or 0.0, population.anywhere_share or 0.0)
+
+    @property
     def folds(self) -> bool:
         return self.config.appo.fold_forced_frames or self.game.turn_based
 
@@ -49,6 +58,11 @@ class Job:
             appo.train_batch_size, max(MIN_SAMPLE_ROWS, self.games_per_runner * appo.rollout_fragment_length)
         )
 
+    def typical_vectors(self) -> Float32Array:
+        """For `PopulationNetwork.fit_inputs`. A game in Python gets few games: each may be dear to hold."""
+        game, games = self.config.game, min(64 if self.game.compiled else 2, self.game.max_batch)
+        return random_vectors(game.name, game.options, games, bool(np.any(self.practice.anywhere)))
+
     def make_network(self) -> PopulationNetwork:
         return network_for(self.config, self.game, self.opponents)
 
@@ -63,7 +77,7 @@ class Broadcast(NamedTuple):
 
 
 class Episodes(NamedTuple):
-    """One entry for each episode that ended. Returns are the game's own: unshaped and unscaled."""
+    """One entry for each episode that ended, practice aside. Returns are unshaped and unscaled."""
 
     learners: IntArray
     opponents: IntArray
@@ -76,7 +90,7 @@ class Sample(NamedTuple):
     rows: int  # those that are trained on
     frames: int
     episodes: Episodes
-    surprise: FloatArray  # [2, agents]: the sum of -log p over decisions with a choice, and their number
+    signs: FloatArray  # [4, agents]: decisions with a choice, their sum of -log p, rewarded rows, episodes
     updates: int = 0  # that the weights which played it had had
     source: tuple[str, int] = ("", 0)  # the runner's node and its seed
 

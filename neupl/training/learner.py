@@ -14,10 +14,10 @@ from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 from ray.rllib.utils.metrics import NUM_ENV_STEPS_TRAINED_LIFETIME
 from torch import Tensor
 
-from neupl.basics.arrays import Arrays, BoolArray, FloatArray
+from neupl.basics.arrays import Arrays, BoolArray, Float32Array, FloatArray
 from neupl.basics.memory import reuse_freed_memory
-from neupl.training.job import AGENTS, LOSS_MASK, Job
-from neupl.training.loss import appo_loss
+from neupl.training.job import AGENTS, LOSS_MASK, REWARDS, Job
+from neupl.training.loss import appo_loss, lenient
 from neupl.training.module import PopulationModule
 from neupl.training.rllib_private import DirectAPPOLearner
 
@@ -30,6 +30,7 @@ class Lesson(NamedTuple):
     updates: int  # made so far
     lr: float
     entropy_coeff: float
+    leniency: FloatArray  # [agents]
     training: BoolArray  # [agents]; the others' rows are left out
 
 
@@ -66,7 +67,7 @@ class PopulationLearner(DirectAPPOLearner):
         appo = self.job.config.appo
         self.losses, self.entropy_coeff = {}, lesson.entropy_coeff
         self.optimizer.param_groups[0]["lr"] = lesson.lr
-        batch = self._join(_fetch(training_data), lesson.training)
+        batch = self._join(_fetch(training_data), lesson)
         for epoch in range(1, appo.num_epochs + 1):
             # RLlib times the target network by this count. It moves on once the batch is finished.
             trained = (lesson.updates + epoch // appo.num_epochs) * appo.train_batch_size
@@ -134,6 +135,10 @@ class PopulationLearner(DirectAPPOLearner):
             self.population.network.copy_agent(agent - 1, agent)
         self.population.target.load_state_dict(self.population.network.state_dict())
 
+    def fit_inputs(self, vectors: Float32Array) -> None:
+        for network in (self.population.network, self.population.target):
+            network.fit_inputs(vectors)
+
     def set_graph(self, graph: FloatArray) -> None:
         for network in (self.population.network, self.population.target):
             network.graph.copy_(torch.tensor(graph))
@@ -145,12 +150,14 @@ class PopulationLearner(DirectAPPOLearner):
             if name.startswith(prefix)
         }
 
-    def _join(self, samples: list[Arrays], training: BoolArray) -> MultiAgentBatch:
+    def _join(self, samples: list[Arrays], lesson: Lesson) -> MultiAgentBatch:
         if not samples:
             return MultiAgentBatch({}, 0)  # RLlib makes all learners skip this update together
         columns = {key: np.concatenate([sample[key] for sample in samples]) for key in samples[0]}
-        if not training.all():
-            columns[LOSS_MASK] &= training[columns[AGENTS] - 1]
+        if not lesson.training.all():
+            columns[LOSS_MASK] &= lesson.training[columns[AGENTS] - 1]
+        if lesson.leniency.any():
+            columns[REWARDS] = lenient(columns[REWARDS], lesson.leniency[columns[AGENTS] - 1])
         batch = SampleBatch(
             {key: torch.as_tensor(array, device=self.device) for key, array in columns.items()}
         )

@@ -10,6 +10,7 @@ import torch
 from ray.rllib.algorithms.impala.torch.vtrace_torch_v2 import vtrace_torch
 from torch import Tensor
 
+from neupl.basics.arrays import Float32Array, FloatArray
 from neupl.experiment.config import Appo
 from neupl.training.job import ACTIONS, DISCOUNTS, LOG_PROBS, LOSS_MASK, MASKS, REWARDS
 
@@ -48,7 +49,29 @@ def appo_loss(
     policy = -(torch.minimum(advantages * ratio, advantages * clipped) * weights).sum()
     value = 0.5 * ((values - value_targets).square() * weights).sum()
     entropy = -((log_probs.exp() * log_probs).sum(0) * weights).sum()
-    return Loss(policy + appo.vf_loss_coeff * value - entropy_coeff * entropy, policy, value)
+    total = policy + appo.vf_loss_coeff * value - entropy_coeff * entropy
+    if appo.floor_coeff:
+        total = total + appo.floor_coeff * (floor(log_probs, batch[MASKS]) * weights).sum()
+    return Loss(total, policy, value)
+
+
+def floor(log_probs: Tensor, masks: Tensor) -> Tensor:
+    """Each row's cross-entropy to uniform legal play.
+
+    The gradients of the policy loss and of entropy both vanish with an action's probability. This one's
+    does not, so an action that was given up is still tried, and comes back when it pays again.
+    """
+    legal = masks.T.contiguous().float()
+    return -(log_probs * (legal / legal.sum(0).clamp(min=1))).sum(0)
+
+
+def lenient(rewards: Float32Array, leniency: FloatArray) -> Float32Array:
+    """Forgives that share of each loss.
+
+    A beginner loses most exchanges with a competent opponent. Charged in full, it learns to stay away,
+    and then never meets the situations in which it could learn to win.
+    """
+    return (rewards - leniency * rewards.clip(max=0)).astype(rewards.dtype)
 
 
 def vtrace(

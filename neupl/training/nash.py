@@ -11,7 +11,7 @@ from neupl.evaluation.matches import Arena, play_matches
 from neupl.evaluation.metrics import nash_mixture
 from neupl.experiment.checkpoints import Counters
 from neupl.experiment.trained import load_weights
-from neupl.population.acting import network_policy
+from neupl.population.acting import snapshot_policy
 from neupl.training.job import Job
 from neupl.training.schedule import Concurrent
 
@@ -49,7 +49,7 @@ class NashSampler:
         config = self._job.config
         make_game = partial(make_batched, config.game.name, options=config.game.options)
         arena = Arena(
-            make_game, self._job.game.max_batch, network_policy(load_weights(self._network, weights))
+            make_game, self._job.game.max_batch, snapshot_policy(load_weights(self._network, weights))
         )
         rng = np.random.default_rng([config.seed, stream])
         return play_matches(arena, pairs, config.population.nash_episodes, rng).returns.mean

@@ -56,6 +56,7 @@ class Rollout:
         self._size = 0
         self._open: IntArray = np.full(games, NO_ROW)  # the row that each game's rewards now go to
         self._returns, self._lengths = np.zeros(games), np.zeros(games, np.int64)
+        self._ended = np.zeros(agents)  # each agent's episodes in this sample, practice included
 
     def sample(self) -> Sample:
         ended: list[Episodes] = [Episodes(*(np.zeros(0, kind) for kind in (int, int, float, int)))]
@@ -65,7 +66,7 @@ class Rollout:
             frames += self.env.game.games
         columns = self._cut()
         episodes = Episodes(*map(np.concatenate, zip(*ended, strict=True)))
-        return Sample(columns, int(columns[LOSS_MASK].sum()), frames, episodes, self._surprise(columns))
+        return Sample(columns, int(columns[LOSS_MASK].sum()), frames, episodes, self._signs(columns))
 
     def _play_frame(self, ended: list[Episodes]) -> None:
         env, numbers = self.env, self._numbers
@@ -84,8 +85,10 @@ class Rollout:
                 self._add_rows(cut_short, actions, log_probs)
                 numbers[LOSS_MASK][self._open[cut_short]] = False
                 self._open[cut_short] = NO_ROW
+            self._ended += np.bincount(env.learners[over] - 1, minlength=self._agents)
+            true = over[~env.practising[over]]
             ended.append(
-                Episodes(env.learners[over], env.opponents[over], self._returns[over], self._lengths[over])
+                Episodes(env.learners[true], env.opponents[true], self._returns[true], self._lengths[true])
             )
             self._returns[over] = self._lengths[over] = 0
             env.restart(over)
@@ -123,10 +126,12 @@ class Rollout:
             array[: self._size] = carried[key]
         return columns
 
-    def _surprise(self, columns: Arrays) -> FloatArray:
+    def _signs(self, columns: Arrays) -> FloatArray:
         chosen = columns[LOSS_MASK] & (columns[MASKS].sum(axis=1) > 1)
-        agents = columns[AGENTS][chosen] - 1
-        return np.stack([np.bincount(agents, w, self._agents) for w in (-columns[LOG_PROBS][chosen], None)])
+        amounts = (chosen, -columns[LOG_PROBS] * chosen, columns[REWARDS] != 0)
+        signs = [np.bincount(columns[AGENTS] - 1, amount, self._agents) for amount in amounts]
+        ended, self._ended = self._ended, np.zeros(self._agents)
+        return np.stack([*signs, ended])
 
 
 @njit(cache=True)

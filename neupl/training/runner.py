@@ -15,7 +15,7 @@ from neupl.basics.errors import RunError, UserError
 from neupl.basics.memory import reuse_freed_memory
 from neupl.envs import make_batched
 from neupl.experiment.trained import network_of
-from neupl.population.acting import Policy, joined_policy, network_policy
+from neupl.population.acting import Policy, joined_policy, snapshot_policy
 from neupl.population.matchmaking import Matchmaker
 from neupl.population.wrapper import PopulationEnv
 from neupl.training.job import Broadcast, GameFailure, Job, Sample
@@ -34,6 +34,7 @@ class PopulationRunner(EnvRunner):
         self._weights = {name: tensor.numpy() for name, tensor in self.network.state_dict().items()}
         self._training = np.zeros(0, np.bool_)
         self._source = ("", 0)
+        self._frozen = self.job.frozen and snapshot_policy(network_of(self.job.frozen))
 
     def sample(self, *, broadcast: Broadcast, by_reference: bool = False, **_: Any) -> Sample | GameFailure:
         try:
@@ -54,9 +55,10 @@ class PopulationRunner(EnvRunner):
             np.copyto(array, broadcast.weights[name])
         if self.rollout is None or not same_pairs:
             self._training = broadcast.training.copy()
-            matchmaker = Matchmaker(self._weights["graph"], self._training)
+            matchmaker = Matchmaker(self._weights["graph"], self._training, self.job.practice)
             self.rollout = self.rollout or self._start(matchmaker, broadcast.stream)
             self.rollout.env.matchmaker = matchmaker
+        self.rollout.env.policy = self._policy()
         return self.rollout
 
     def _start(self, matchmaker: Matchmaker, stream: int) -> Rollout:
@@ -81,10 +83,8 @@ class PopulationRunner(EnvRunner):
         )
 
     def _policy(self) -> Policy:
-        job, learners = self.job, network_policy(self.network)
-        if job.frozen is None:
-            return learners
-        return joined_policy(network_policy(network_of(job.frozen)), job.opponents, learners)
+        learners = snapshot_policy(self.network)
+        return joined_policy(self._frozen, self.job.opponents, learners) if self._frozen else learners
 
     def get_spaces(self) -> dict[str, Any]:
         spaces = (self.config.observation_space, self.config.action_space)

@@ -7,6 +7,7 @@ import numpy as np
 
 from neupl.basics.arrays import FloatArray
 from neupl.experiment.checkpoints import Counters
+from neupl.training.health import DECISIONS, SURPRISE, HealthWatch
 from neupl.training.job import Sample
 
 TABLE_MEMORY = 0.7  # the weight that the running payoff table leaves to the past at each line
@@ -18,6 +19,7 @@ class Tally:
         self.sources: set[tuple[str, int]] = set()  # of every sample since the last line
         self._table = np.zeros((2, agents, opponents + 1))  # sums of returns, and numbers of episodes
         self._agents = agents
+        self.health = HealthWatch(agents)
         self._begin_line()
 
     @property
@@ -27,7 +29,8 @@ class Tally:
     def add_sample(self, sample: Sample) -> None:
         self.counters.env_steps += sample.frames
         self.sources.add(sample.source)
-        self._surprise += sample.surprise
+        self._surprise += sample.signs[[SURPRISE, DECISIONS]]
+        self.health.add(sample.signs)
         learners, opponents, returns, lengths = sample.episodes
         for totals, amounts in zip(self._episodes, (None, returns, lengths), strict=True):
             totals += np.bincount(learners - 1, amounts, self._agents)

@@ -57,6 +57,9 @@ class Trainer:
         weights, trainer = start.weights, start.trainer
         if weights:
             algorithm.on_learners(lambda learner: learner.restore(weights, trainer, updates))
+        else:
+            vectors = job.typical_vectors()
+            algorithm.on_learners(lambda learner: learner.fit_inputs(vectors))
         self._send_graph()
         algorithm.stream = state.counters.env_steps
         algorithm.queue.clear()
@@ -78,6 +81,7 @@ class Trainer:
             counters.updates,
             appo.lr * (1 - progress * (1 - appo.final_lr_fraction)),
             self._job.entropy_coeff * (1 - progress * (1 - appo.final_entropy_fraction)),
+            (appo.leniency or 0) * (1 - progress) * self.schedule.graph[:-1].any(axis=1),
             self.schedule.training,
         )
 
@@ -98,6 +102,8 @@ class Trainer:
         if self.tally.has_news and (leaving or keeper.line_due or keeper.checkpoint_due):
             line = keeper.write_line(self.schedule, self._lesson().lr, last=leaving)
             self._listener.progress(line, self.schedule.share_done(counters))
+            for warning in self.tally.health.warnings():
+                self._listener.notice(warning)
         if leaving or keeper.checkpoint_due:
             self._save()
 

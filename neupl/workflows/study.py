@@ -7,8 +7,9 @@ from neupl.basics.errors import UserError
 from neupl.basics.listener import Listener
 from neupl.experiment.checkpoints import load_newest
 from neupl.experiment.config import Config
-from neupl.experiment.loading import Overrides, differences, load_config, parse_overrides
+from neupl.experiment.loading import Overrides, differences, keys_chosen_in, load_config, parse_overrides
 from neupl.experiment.run_folder import RunFolder
+from neupl.experiment.stored import lacks_later_settings
 from neupl.workflows.evaluate import DEFAULT_EPISODES, check_options, evaluate
 from neupl.workflows.exploit import Exploit
 from neupl.workflows.side_by_side import train_all
@@ -41,6 +42,7 @@ def study(
     base = new_job(base).config
     if not base.has_an_end:
         raise UserError("A study's runs must end. Set stop.minutes or stop.env_steps.")
+    base = _as_begun(base, RunFolder(folder / "runs" / f"fp-seed{base.seed}"), config, changes, listener)
     planned = {
         folder / "runs" / f"{sampler}-seed{seed}": load_config(
             base, {"seed": seed, "population.sampler": sampler}
@@ -63,6 +65,24 @@ def study(
             address=address,
             listener=listener,
         )
+
+
+def _as_begun(
+    base: Config, first: RunFolder, source: str | Path | Config, changes: dict[str, Any], listener: Listener
+) -> Config:
+    """A study that an earlier release began goes on with its defaults, where the user chose none."""
+    if not first.holds_a_run() or not lacks_later_settings((stored := first.read_config()).model_dump()):
+        return base
+    chosen = {*changes, *keys_chosen_in(source)}
+    found = differences(stored, base, ("population", "model", "appo"))
+    kept = {
+        key: old
+        for key, (old, _) in found.items()
+        if key not in chosen and (key.endswith("_share") or not key.startswith("population."))
+    }
+    if kept:
+        listener.notice(f"Going on as the study began: {' '.join(f'{k}={v}' for k, v in kept.items())}")
+    return load_config(base, kept)
 
 
 def _needs_training(path: Path, wanted: Config, listener: Listener) -> bool:

@@ -9,7 +9,7 @@ from neupl.basics.errors import UserError
 from neupl.basics.listener import Listener
 from neupl.basics.user_code import also_look_in, as_users_own
 from neupl.experiment.checkpoints import Checkpoint, load_newest
-from neupl.experiment.config import Config
+from neupl.experiment.config import Appo, Config
 from neupl.experiment.loading import Overrides, config_for_resume, load_config, resolved, suited
 from neupl.experiment.run_folder import RunFolder
 
@@ -81,6 +81,8 @@ def _resume(run: RunFolder, overrides: Overrides, address: str | None, listener:
             )
             return run.path
         job = _job(config)
+        config = suited(config, set(Appo.model_fields), job.game)  # an override may say `auto`
+        job = replace(job, config=config)
         listener.notice(_resume_notice(run, checkpoint))
         run.write_config(config)
         try:
@@ -94,6 +96,10 @@ def _resume(run: RunFolder, overrides: Overrides, address: str | None, listener:
 def new_job(config: Config) -> "Job":
     """With the config resolved, and its game and network tried."""
     job = _job(resolved(config))
+    if config.population.anywhere_share and not job.game.starts_anywhere:
+        raise UserError(
+            f"{config.game.name} has no restart_anywhere, so population.anywhere_share must be 0 or auto."
+        )
     return replace(job, config=suited(job.config, config.appo.model_fields_set, job.game))
 
 

@@ -1,0 +1,51 @@
+"""A fixed linear map that gives every direction of the observation's vector about the same spread.
+
+What decides a game is often a small difference between two inputs, such as a distance now and a moment ago.
+Gradient descent takes very long to find such a direction among the raw inputs.
+"""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from neupl.basics.arrays import Float32Array
+
+MOST_INPUTS = 128  # the map costs their square for each row
+SPREAD, LARGEST = (
+    0.5,
+    4.0,
+)  # the standard deviation that a direction gets, unless a rare value would pass this
+FINEST = 0.02  # differences below this are not magnified any further
+CONSTANT = 1e-5
+
+
+class Whitening(nn.Module):
+    """The identity, until it is fitted."""
+
+    matrix: Tensor
+    shift: Tensor
+
+    def __init__(self, inputs: int) -> None:
+        super().__init__()
+        self.register_buffer("matrix", torch.eye(inputs))
+        self.register_buffer("shift", torch.zeros(inputs))
+
+    def fit(self, vectors: Float32Array) -> None:
+        """ZCA whitening. A direction that never varies in `[rows, inputs]` is passed on as it is."""
+        mean = vectors.mean(axis=0, dtype=np.float64)
+        centred = vectors - mean
+        _, directions = np.linalg.eigh(centred.T @ centred)
+        along = centred @ directions
+        spread, largest = along.std(axis=0), np.abs(along).max(axis=0)
+        varies = spread > CONSTANT
+        gains = np.where(varies, 1 / np.maximum(np.hypot(spread, FINEST) / SPREAD, largest / LARGEST), 1)
+        self.matrix.copy_(torch.tensor((directions * gains) @ directions.T, device="cpu"))
+        self.shift.copy_(torch.tensor(-(mean @ directions * gains * varies) @ directions.T, device="cpu"))
+
+    def forward(self, vectors: Tensor) -> Tensor:
+        with torch.autocast(vectors.device.type, enabled=False):  # bfloat16 would lose the small differences
+            return torch.addmm(self.shift, vectors.float(), self.matrix)
+
+    def folded_into(self, weight: Tensor, bias: Tensor) -> tuple[Tensor, Tensor]:
+        """A per-agent layer that reads whitened vectors, as one that reads raw ones."""
+        return self.matrix @ weight, bias + self.shift[None] @ weight

@@ -1,0 +1,131 @@
+"""What keeps agents learning: the floor, leniency, practice games, and the watch on all of it."""
+
+import numpy as np
+import pytest
+import torch
+from scipy.stats import chisquare
+
+import neupl
+from neupl.envs import make_batched
+from neupl.envs.tinyfighter import HEALTH, POSITION
+from neupl.experiment.config import Appo
+from neupl.experiment.loading import load_config
+from neupl.models.base import masked
+from neupl.population.matchmaking import Matchmaker, Practice
+from neupl.population.wrapper import PopulationEnv
+from neupl.training.health import HealthWatch
+from neupl.training.loss import appo_loss, lenient
+from neupl.training.rollout import Rollout
+from neupl.workflows.train import new_job
+from tests.helpers import SMALL, Counting, Notices, constant_policy
+
+
+def test_the_floor_pulls_on_a_saturated_policy_where_entropy_does_not():
+    def gradient(floor_coeff, entropy_coeff):
+        logits = torch.tensor([[40.0, 0, 0, 5]] * 2, requires_grad=True)
+        masks, zeros = torch.tensor([[True, True, True, False]] * 2), torch.zeros(2)
+        batch = {"action_mask": masks, "loss_mask": masks[:, 0], "actions": zeros.long()}
+        batch |= {"action_logp": zeros, "rewards": zeros, "discounts": zeros}
+        appo = Appo(rollout_fragment_length=2, floor_coeff=floor_coeff)
+        appo_loss(batch, masked(logits, masks), None, zeros, appo, entropy_coeff).total.backward()
+        return logits.grad.sum(0).tolist()
+
+    assert gradient(0, 1) == pytest.approx([0] * 4, abs=1e-9)
+    assert gradient(0.3, 0) == pytest.approx([0.2, -0.1, -0.1, 0])  # 0.3 x (the policy less uniform play)
+
+
+def test_leniency_forgives_a_share_of_losses_and_leaves_gains():
+    rewards = np.array([-4, 4, -4, 0], np.float32)
+    assert lenient(rewards, np.array([0.75, 0.75, 0, 1])).tolist() == [-1, 4, -4, 0]
+
+
+def test_the_random_player_gets_its_share_of_every_row():
+    matchmaker = Matchmaker(neupl.interaction_graph("fp", 3), practice=Practice(against_random=0.2))
+    learners, opponents, _ = matchmaker.draw(90_000, np.random.default_rng(0))
+    counts = np.bincount(3 * (learners - 1) + opponents, minlength=9)
+    expected = 30_000 * np.array([1, 0, 0, 0.2, 0.8, 0, 0.2, 0.4, 0.4])
+    assert not counts[expected == 0].any()
+    assert chisquare(counts[expected > 0], expected[expected > 0]).pvalue > 0.001
+
+
+class StartsLate(Counting):
+    def restart_anywhere(self, which):
+        self.clock[which] = self.length - 1
+        self._show()
+
+
+def test_practice_is_trained_on_but_stays_out_of_the_returns():
+    matchmaker = Matchmaker(neupl.interaction_graph("fp", 2), practice=Practice(0.3, 0.5))
+    env = PopulationEnv(StartsLate(4000), matchmaker, constant_policy([1, 2], 3), np.random.default_rng(0))
+    late = env.game.clock > 0
+    assert not late[env.learners == 1].any()
+    assert late[env.learners == 2].mean() == pytest.approx(0.5, abs=0.04)
+    sample = Rollout(env, 2, 40_000, 8, gamma=1, scale=1, fold=True).sample()
+    assert set(sample.columns["opponents"][sample.columns["agents"] == 2]) == {0, 1}
+    assert set(sample.episodes.returns[sample.episodes.learners == 2]) == {5}
+
+
+@pytest.mark.parametrize("options", [{}, {"stage": 34, "start_min": 5, "start_max": 6, "health": 50}])
+def test_tinyfighter_starts_anywhere_that_its_rules_allow(options):
+    game = make_batched("tinyfighter", 4000, 0, options)
+    game.restart_anywhere(np.arange(4000))
+    rules, places, health = game.rules, game.fighters[..., POSITION], game.fighters[..., HEALTH]
+    wall = (rules.stage - rules.body) / 2
+    assert (places.min(), places.max(), np.diff(places).min()) == (-wall, wall, rules.body)
+    assert set(health.flat) == set(np.arange(rules.health, 0, -rules.damage))
+    assert (game.clocks.min(), game.clocks.max()) == (0, rules.frames - 1)
+    game.reset()
+    assert not game.clocks.any() and not places.sum(axis=1).any() and (health == rules.health).all()
+
+
+def test_evaluation_plays_the_true_game(barely_trained, monkeypatch):
+    assert neupl.load(barely_trained).config.population.anywhere_share > 0
+    monkeypatch.setattr("neupl.envs.tinyfighter.TinyFighter.restart_anywhere", None)
+    assert len(neupl.evaluate(barely_trained, episodes=2)["runs"][0]["payoffs"]) == 3
+
+
+@pytest.mark.parametrize(
+    ("config", "expected"),
+    [
+        ("quick", [True, True, True]),
+        ("rws", [True, True, False]),
+        ("kuhn", [False, False, False]),
+        ("paper-tinyfighter", [False, False, False]),
+    ],
+)
+def test_a_game_gets_the_practice_that_suits_it(config, expected):
+    chosen = new_job(load_config(config)).config
+    shares = (chosen.appo.leniency, chosen.population.random_share, chosen.population.anywhere_share)
+    assert [share > 0 for share in shares] == expected
+
+
+def test_starts_anywhere_are_refused_where_the_game_has_none():
+    with pytest.raises(neupl.UserError, match="has no restart_anywhere"):
+        new_job(load_config("matrix", ["population.anywhere_share=0.5"]))
+
+
+def test_a_trouble_is_told_once_and_again_only_after_a_recovery():
+    watch, told = HealthWatch(2), []
+    for surprise in (4000, 1, 1, 4000, 1):
+        watch.add(np.array([[9000, 9000], [4000, surprise], [5, 5], [99, 99]]))
+        told.append(list(watch.warnings()))
+    assert [len(warnings) for warnings in told] == [0, 1, 0, 0, 1]
+    assert "no entropy is left in agent 2," in told[1][0]
+
+
+@pytest.mark.parametrize(
+    ("overrides", "words"),
+    [
+        (["game.options.frames=3", "population.anywhere_share=0"], "no reward has reached agent"),
+        (
+            ["game.name=matrix:gaussian:4x3", "appo.floor_coeff=0", "appo.entropy_coeff=0", "appo.lr=0.1"],
+            "no entropy is left in agent",
+        ),
+        (["game.name=matrix:gaussian:4x3", "appo.entropy_coeff=0.3", "appo.final_entropy_fraction=1"], None),
+    ],
+)
+def test_training_warns_while_it_runs(shared_ray, tmp_path, overrides, words):
+    heard, settings = Notices(), [*SMALL, "stop.env_steps=6e4", "log.every_seconds=0.05"]
+    neupl.train("quick", [*settings, *overrides], out=tmp_path, listener=heard)
+    warnings = " ".join(text for text in heard if text.startswith("Warning"))
+    assert words in warnings if words else not warnings

@@ -12,6 +12,7 @@ from neupl.basics.errors import UserError
 SEATS = 2
 VECTOR = "observation"
 PIXELS = "pixels"
+LONG_GAME_CHOICES = 12
 SEAT_COLOURS = ("#0072b2", "#e69f00")
 
 
@@ -37,6 +38,11 @@ class GameSpec:
     # Random play fills these in.
     starts_anywhere: bool = False  # whether the game has a `restart_anywhere` of its own
     choices: float = 0.0  # that a seat makes in an episode
+
+    @property
+    def long(self) -> bool:
+        """Whether a player has the time to keep away from its opponent, or to tell who that is."""
+        return self.choices >= LONG_GAME_CHOICES
 
 
 class Step(NamedTuple):

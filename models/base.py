@@ -10,6 +10,7 @@ from neupl.basics.arrays import Float32Array
 from neupl.envs.batched import GameSpec
 
 Observations = dict[str, Tensor]
+Layers = list[tuple[Tensor, Tensor]]  # weights [agents, inputs, outputs] and biases [agents, 1, outputs]
 ILLEGAL = -1e9  # finite, so that probability × log-probability is 0 and not NaN
 
 
@@ -42,11 +43,8 @@ class PopulationNetwork(nn.Module, ABC):
     def forward(self, observations: Observations, agents: Tensor) -> Tensor:
         return self.actor(self.encode(observations), agents)
 
-    def actor_layers(self) -> list[tuple[Tensor, Tensor]] | None:
-        """Where each actor is a plain ReLU network: its weights, as `PerAgentMLP` has them.
-
-        They read the raw vector; in a game with pixels, the features.
-        """
+    def actor_layers(self) -> Layers | None:
+        """Of actors that are plain ReLU networks. They read the raw vector or, with pixels, the features."""
         return None
 
     def fit_inputs(self, vectors: Float32Array) -> None:

@@ -6,13 +6,14 @@ from typing import Any
 from neupl.basics.errors import UserError, did_you_mean
 from neupl.basics.user_code import call_with_options, import_named
 from neupl.envs.batched import GameSpec
-from neupl.models import light, paper, shared
+from neupl.models import independent, light, paper, shared
 from neupl.models.base import PopulationNetwork
 from neupl.models.separate import SeparateNetworks
 
 NETWORKS: dict[str, tuple[Any, Any]] = {
     "shared": (shared.SharedNetwork, light.Options),
     "light": (light.LightNetwork, light.Options),
+    "independent": (independent.independent_network, light.Options),
     "paper": (paper.PaperNetwork, paper.Options),
 }
 

@@ -1,12 +1,10 @@
 """Small per-agent actors, played by one compiled loop. At their size, torch is mostly overhead."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from numba import njit
-from torch import Tensor
 
 from neupl.basics.arrays import Float32Array, IntArray
+from neupl.models.base import Layers
 
 MOST_WEIGHTS = 50_000  # of one agent; more do not stay in the processor's cache, and torch is then faster
 
@@ -14,7 +12,7 @@ MOST_WEIGHTS = 50_000  # of one agent; more do not stay in the processor's cache
 class CompiledActor:
     """A copy of the weights as they were when it was made."""
 
-    def __init__(self, layers: Sequence[tuple[Tensor, Tensor]]) -> None:
+    def __init__(self, layers: Layers) -> None:
         self._weights = tuple(weight.numpy(force=True).copy() for weight, _ in layers[:-1])
         self._biases = tuple(bias[:, 0].numpy(force=True).copy() for _, bias in layers)
         self._last = layers[-1][0].mT.numpy(force=True).copy()  # few outputs, so each is one dot product

@@ -12,7 +12,7 @@ from torch.nn.functional import linear
 
 from neupl.basics.settings import Settings
 from neupl.envs.batched import PIXELS, VECTOR, GameSpec
-from neupl.models.base import Observations, PopulationNetwork, mlp
+from neupl.models.base import Layers, Observations, PopulationNetwork, mlp
 from neupl.models.frames import Patches, encode_frames
 from neupl.models.per_agent import PerAgentMLP
 
@@ -88,7 +88,7 @@ class LightNetwork(PopulationNetwork):
     def actor(self, features: Tensor, agents: Tensor) -> Tensor:
         return self.actors(features, agents - 1)
 
-    def actor_layers(self) -> list[tuple[Tensor, Tensor]]:
+    def actor_layers(self) -> Layers:
         return self.actors.layers()
 
     def copy_agent(self, source: int, target: int) -> None:

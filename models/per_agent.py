@@ -5,6 +5,8 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
+from neupl.models.base import Layers
+
 ROWS_A_PASS_COSTS = 1024  # the fixed cost of a second pass, as rows of padding
 # Shared weights move this much as fast as an agent's own. Faster, each agent's progress upsets the others.
 SHARED_PACE = 0.125
@@ -21,8 +23,7 @@ class PerAgentMLP(nn.Module):
             self.weights[-1] *= 0.01  # every agent starts as the random player
         self._layers = list(zip(self.weights, self.biases, strict=True))  # a ParameterList is slow to read
 
-    def layers(self) -> list[tuple[Tensor, Tensor]]:
-        """Each layer's weights `[agents, inputs, outputs]` and biases `[agents, 1, outputs]`."""
+    def layers(self) -> Layers:
         return self._layers
 
     def forward(self, inputs: Tensor, indices: Tensor) -> Tensor:
@@ -76,7 +77,7 @@ class SharedPlusOwnMLP(PerAgentMLP):
                 own.zero_()
                 shared /= SHARED_PACE
 
-    def layers(self) -> list[tuple[Tensor, Tensor]]:
+    def layers(self) -> Layers:
         pairs = zip(super().layers(), self.shared.layers(), strict=True)
         return [
             (weight.add(shared[0], alpha=SHARED_PACE), bias.add(shared[1], alpha=SHARED_PACE))

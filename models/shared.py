@@ -4,10 +4,10 @@ from torch import Tensor
 
 from neupl.basics.arrays import Float32Array
 from neupl.envs.batched import VECTOR, GameSpec
-from neupl.models.base import Observations
+from neupl.models.base import Layers, Observations
 from neupl.models.light import LightNetwork, Options
 from neupl.models.per_agent import SharedPlusOwnMLP
-from neupl.models.whitening import MOST_INPUTS, Whitening
+from neupl.models.whitening import whitening_for
 
 
 class SharedNetwork(LightNetwork):
@@ -16,7 +16,7 @@ class SharedNetwork(LightNetwork):
 
     def __init__(self, game: GameSpec, agents: int, opponents: int, options: Options) -> None:
         super().__init__(game, agents, opponents, options)
-        self.whitening = Whitening(game.vector_size) if 0 < game.vector_size <= MOST_INPUTS else None
+        self.whitening = whitening_for(game.vector_size)
         self.agents_own_their_weights = False
 
     def stop_sharing(self) -> None:
@@ -25,14 +25,10 @@ class SharedNetwork(LightNetwork):
             self.agents_own_their_weights = True
 
     def fit_inputs(self, vectors: Float32Array) -> None:
-        if self.whitening:
-            self.whitening.fit(vectors)
+        self.whitening.fit(vectors)
 
     def encode(self, observations: Observations) -> Tensor:
-        if self.whitening:
-            observations = {**observations, VECTOR: self.whitening(observations[VECTOR])}
-        return super().encode(observations)
+        return super().encode({**observations, VECTOR: self.whitening(observations[VECTOR])})
 
-    def actor_layers(self) -> list[tuple[Tensor, Tensor]]:
-        first, *rest = super().actor_layers()
-        return [self.whitening.folded_into(*first) if self.whitening and not self.encoder else first, *rest]
+    def actor_layers(self) -> Layers:
+        return self.actors.layers() if self.encoder else self.whitening.folded_into(self.actors.layers())

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from neupl.basics.arrays import Float32Array
+from neupl.models.base import Layers
 
 MOST_INPUTS = 128  # the map costs their square for each row
 SPREAD, LARGEST = (
@@ -46,6 +47,19 @@ class Whitening(nn.Module):
         with torch.autocast(vectors.device.type, enabled=False):  # bfloat16 would lose the small differences
             return torch.addmm(self.shift, vectors.float(), self.matrix)
 
-    def folded_into(self, weight: Tensor, bias: Tensor) -> tuple[Tensor, Tensor]:
-        """A per-agent layer that reads whitened vectors, as one that reads raw ones."""
-        return self.matrix @ weight, bias + self.shift[None] @ weight
+    def folded_into(self, layers: Layers) -> Layers:
+        """Per-agent layers that read whitened vectors, as ones that read raw ones."""
+        (weight, bias), *rest = layers
+        return [(self.matrix @ weight, bias + self.shift[None] @ weight), *rest]
+
+
+class NoWhitening(nn.Identity):
+    def fit(self, vectors: Float32Array) -> None:
+        """There is nothing to fit."""
+
+    def folded_into(self, layers: Layers) -> Layers:
+        return layers
+
+
+def whitening_for(inputs: int) -> Whitening | NoWhitening:
+    return Whitening(inputs) if 0 < inputs <= MOST_INPUTS else NoWhitening()

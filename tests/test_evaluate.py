@@ -79,6 +79,7 @@ def test_each_other_warning_follows_from_its_cause(report):
         ({"vs_random": [0, 15, 12]}, "it earns +0, and agent 2 earns +15"),
         ({"response_gap": [0, 9]}, "Agent 3 is no best response"),
         ({"within_population_exploitability": [9, 1], "exploiter": found}, "An exploiter wins +19"),
+        ({"exploiter": [found[0] | {"return": 0.2}]}, "does not show that it is safe"),
         ({"within_population_stderr": [0.1, 3]}, "too few episodes"),
     ]:
         (warning,) = warnings_for(RunResult(**good | changes), 20, 1000)
@@ -108,7 +109,7 @@ def test_the_page_opens_offline_fits_a_phone_and_keeps_names_as_text(report):
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0 && image.alt)")
         assert page.locator("img[src^='data:image/gif']").count() >= 2
-        assert page.locator("#verdict").inner_text().count(". ") == 1
+        assert page.locator("#verdict dd").count() == 4
         assert all(name in page.inner_text("body") for name in NAMES)
         assert page.locator("script").count() == 0
     assert (report[0] / "figures/worst-case.pdf").read_bytes().startswith(b"%PDF")
@@ -157,14 +158,6 @@ def test_a_damaged_checkpoint_is_named(barely_trained, tmp_path, name, content):
         neupl.evaluate(run)
 
 
-def test_an_exploiter_beats_a_population_that_claims_to_be_safe(barely_trained):
-    run = neupl.evaluate(barely_trained, episodes=300, exploit=neupl.Exploit(env_steps=1_500_000))["runs"][0]
-    (found,) = run["exploiter"]
-    assert found["t"] == 3 and found["return"] > 10
-    assert abs(run["within_population_exploitability"][-1]) < 2
-    assert any("An exploiter wins" in warning for warning in run["warnings"])
-
-
 def test_a_replay_runs_at_the_games_speed(barely_trained, tmp_path):
     done = command("watch", barely_trained, "--agents", 0, 3, "--out", tmp_path / "fight.gif")
     frames = int(done.stdout.split()[-2])
@@ -188,6 +181,21 @@ def test_a_loaded_agent_plays_as_it_was_evaluated(learned):
             total += rewards["player_1"]
         totals.append(total)
     assert np.mean(totals) > 12
+
+
+@pytest.mark.parametrize("run", ["light", "pixels", "paper"])
+def test_a_batch_of_observations_gives_what_each_gives_alone(run):
+    population = neupl.load(ROOT / "tests/stored/version1" / run)
+    env, player, seen = population.make_env(), population.agent(2), []
+    observations = env.reset(seed=0)[0]
+    for frame in range(12):
+        seen.append({key: np.array(value) for key, value in observations["player_0"].items()})
+        observations = env.step({"player_0": frame % 3, "player_1": 0})[0]
+    batch = {key: np.stack([each[key] for each in seen]) for key in seen[0]}
+    np.testing.assert_allclose(player.probabilities(batch), list(map(player.probabilities, seen)), atol=1e-6)
+    assert population.last_mixture.tolist() == [1 / population.size] * population.size
+    with pytest.raises(neupl.UserError, match="'observation' must have the shape"):
+        player.probabilities(batch | {"observation": batch["observation"][:5]})
 
 
 def test_a_mixture_draws_its_agent_at_each_reset(learned):

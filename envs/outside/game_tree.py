@@ -86,7 +86,10 @@ class GameTree(Judge):
         for number, (earlier, action) in enumerate(self._came_from):
             reach[number] = mixture if earlier < 0 else reach[earlier] * policies[:, earlier, action]
         reach[reach.sum(axis=1) == 0] = mixture  # never reached, so any policy does
-        return np.einsum("sp,psa->sa", reach / reach.sum(axis=1, keepdims=True), policies)
+        chances = np.einsum("sp,psa->sa", reach / reach.sum(axis=1, keepdims=True), policies)
+        return chances / chances.sum(
+            axis=1, keepdims=True
+        )  # rounding can leave one above 1, which is refused
 
 
 class TreeGame(BatchedGame):

@@ -38,11 +38,9 @@ Backend = Annotated[
     str | None, Option(metavar="GAME", help="Play on rws or rws_meltingpot, whichever trained it.")
 ]
 Episodes = Annotated[int, Option(parser=whole_number, metavar="N", help="For each pair of agents.")]
-Exploiting = Annotated[
-    bool, Option("--exploit", help="Train a fresh best responder against the last mixture.")
-]
-ExploitAll = Annotated[bool, Option("--exploit-all", help="Train one against every mixture.")]
+Exploiting = Annotated[bool, Option("--exploit", help="Search for a player that beats the last mixture.")]
+ExploitAll = Annotated[bool, Option("--exploit-all", help="Search against every mixture.")]
 ExploitSteps = Annotated[
-    int | None, Option(parser=whole_number, metavar="N", help="Each one's budget in frames.")
+    int | None, Option(parser=whole_number, metavar="N", help="Each search's budget in frames.")
 ]
-ExploitMinutes = Annotated[float | None, Option(help="Each one's budget in minutes.")]
+ExploitMinutes = Annotated[float | None, Option(help="Each search's budget in minutes.")]

@@ -8,7 +8,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from neupl.evaluation.results import Comparison, Results, RunResult
+from neupl.evaluation.results import Comparison, Exploiter, Results, RunResult
 from neupl.report.verdict import verdict
 
 MAX_PRINTED_AGENTS = 12
@@ -17,17 +17,21 @@ MAX_PRINTED_AGENTS = 12
 def print_results(content: dict[str, Any], folder: Path) -> None:
     results = Results.model_validate(content)
     digits = 1 if results.game.max_return >= 10 else 2
+    print()
+    for topic, line in verdict(results).items():
+        print(f"{topic}: {line}")
     for run in results.runs:
         print(f"\n{run.name}: {run.group}, {run.env_steps:,} frames, {results.episodes} episodes a pair")
         if run.size <= MAX_PRINTED_AGENTS:
             _payoffs(run, digits)
         _mixtures(run, digits + 1)
+        if run.exploiter:
+            _attempts(run.exploiter[-1], digits + 1)
         for warning in run.warnings:
             print(f"Warning: {warning}")
     if results.comparison:
         _comparison(results.comparison, digits + 1)
-    print("\n" + " ".join(verdict(results)))
-    print(f"The report is {folder / 'report.html'}")
+    print(f"\nThe report is {folder / 'report.html'}")
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -66,6 +70,14 @@ def _mixtures(run: RunResult, digits: int) -> None:
     columns["Nash weight\nof agent t"] = [f"{weight:.2f}" for weight in run.nash_mixture]
     rows = [[str(t), *cells] for t, cells in enumerate(zip(*columns.values(), strict=True), start=1)]
     print_table(["mixture t", *columns], rows[-2 * MAX_PRINTED_AGENTS :])
+
+
+def _attempts(search: Exploiter, digits: int) -> None:
+    print()
+    print_table(
+        [f"attempt on mixture {search.t}", "return", "outcome"],
+        ([each.kind, _figure(each.mean, each.stderr, digits), each.outcome] for each in search.attempts),
+    )
 
 
 def _comparison(comparison: Comparison, digits: int) -> None:

@@ -12,7 +12,7 @@ from neupl.evaluation.exact import exact_exploitability, tabulate
 from neupl.evaluation.intervals import mean_of_replicates
 from neupl.evaluation.matches import Arena, Progress
 from neupl.evaluation.metrics import Estimate
-from neupl.evaluation.results import Comparison, Exploiter, RunResult
+from neupl.evaluation.results import Comparison, RunResult
 from neupl.evaluation.tables import cross_play, round_robin
 from neupl.experiment.trained import TrainedRun
 from neupl.population.graphs import with_random_player
@@ -22,7 +22,7 @@ WITHIN, ACROSS, EXPLOITERS = range(3)  # the random streams of one seed
 
 def assess(run: TrainedRun, episodes: int, seed: int, listener: Listener) -> RunResult:
     rng = np.random.default_rng([seed, WITHIN])
-    played = round_robin(arena_of(run), run.size, episodes, rng, _progress(listener, run.name))
+    played = round_robin(arena_of(run), run.size, episodes, rng, progress_of(listener, run.name))
     table, state = played.table, run.checkpoint.state
     within = metrics.within_population_exploitability(table, run.mixtures)
     exact = exact_exploitability(run, listener.notice)
@@ -60,7 +60,7 @@ def compare(
     for number, (run, rival) in enumerate(zip(runs, rivals, strict=True)):
         wanted = np.column_stack([np.zeros(run.size), np.ones((run.size, rival.size))])
         rng = np.random.default_rng([seed, ACROSS, number])
-        progress = _progress(listener, f"{run.name} against {rival.name}")
+        progress = progress_of(listener, f"{run.name} against {rival.name}")
         table = cross_play(arena_of(run), run.size, rival.policy, wanted, episodes, rng, progress)
         tables.append(Estimate(table.mean[:, 1:], table.stderr[:, 1:]))
     values, errors = np.array([metrics.relative_population_performance(table) for table in tables]).T
@@ -77,32 +77,11 @@ def compare(
     )
 
 
-def score_exploiters(
-    exploiters: TrainedRun,
-    run: TrainedRun,
-    targets: Sequence[int],
-    episodes: int,
-    seed: int,
-    listener: Listener,
-) -> list[Exploiter]:
-    """Exploiter k against mixture `targets[k]` of the run, in games that it never trained on."""
-    mixtures = run.mixtures[np.array(targets) - 1]
-    arena, rng = arena_of(run)._replace(policy=exploiters.policy), np.random.default_rng([seed, EXPLOITERS])
-    progress = _progress(listener, f"exploiters against {run.name}")
-    table = cross_play(arena, len(targets), run.policy, with_random_player(mixtures), episodes, rng, progress)
-    means, errors = (part.diagonal() for part in metrics.against_mixtures(table, mixtures))
-    frames = exploiters.checkpoint.state.counters.env_steps // len(targets)
-    return [
-        Exploiter.model_validate({"t": t, "return": mean, "stderr": stderr, "env_steps": frames})
-        for t, mean, stderr in zip(targets, means, errors, strict=True)
-    ]
-
-
 def arena_of(run: TrainedRun) -> Arena:
     return Arena(run.make_game, run.game.max_batch, run.policy)
 
 
-def _progress(listener: Listener, label: str) -> Progress:
+def progress_of(listener: Listener, label: str) -> Progress:
     return lambda done, total: listener.counted(label, done, total)
 
 

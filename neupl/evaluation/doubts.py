@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from neupl.basics.errors import listed
 from neupl.evaluation.intervals import Z90
-from neupl.evaluation.metrics import Estimate, against_mixtures
+from neupl.evaluation.metrics import against_mixtures
 from neupl.evaluation.results import RunResult
-from neupl.population.graphs import with_random_player
 
 ALIKE_DISTANCE = 0.1
 # These are shares of the game's largest return.
@@ -25,6 +25,7 @@ def warnings_for(run: RunResult, max_return: float, episodes: int, *, shaped: bo
         *(() if shaped else _first_agent_lags(run, max_return)),
         *_no_best_responses(run, max_return),
         *_exploited(run, max_return),
+        *_search_found_nothing(run),
         *_no_better_than_random(run, max_return),
         *_too_few_episodes(run, max_return, episodes),
     ]
@@ -60,11 +61,7 @@ def _first_agent_lags(run: RunResult, max_return: float) -> Iterator[str]:
 
 
 def _no_best_responses(run: RunResult, max_return: float) -> Iterator[str]:
-    table = Estimate(
-        np.column_stack([run.vs_random, run.payoffs]),
-        np.column_stack([run.vs_random_stderr, run.payoff_stderr]),
-    )
-    returns = against_mixtures(table, np.array(run.interaction_graph)[1:])
+    returns = against_mixtures(run.table, np.array(run.interaction_graph)[1:])
     failing = {}
     for column, gap in enumerate(run.response_gap):
         best = returns.mean[:, column].argmax()
@@ -72,11 +69,8 @@ def _no_best_responses(run: RunResult, max_return: float) -> Iterator[str]:
         if gap > max(LARGE_GAP * max_return, 3 * noise):
             failing[column + 2] = gap
     if failing:
-        shown = ", ".join(map(str, list(failing)[:10])) + (" and more" if len(failing) > 10 else "")
-        who = (
-            f"Agents {shown} are no best responses"
-            if len(failing) > 1
-            else f"Agent {shown} is no best response"
+        who = listed("Agent", failing) + (
+            " are no best responses" if len(failing) > 1 else " is no best response"
         )
         yield (
             f"{who}: another agent earns up to {max(failing.values()):.3g} more against the same mixture. "
@@ -96,9 +90,17 @@ def _exploited(run: RunResult, max_return: float) -> Iterator[str]:
         )
 
 
+def _search_found_nothing(run: RunResult) -> Iterator[str]:
+    empty = [search.t for search in run.exploiter or () if not search.found]
+    if empty and not run.exact_exploitability:
+        yield (
+            f"The search for an exploiter failed: no attempt beat {listed('mixture', empty)}. That does not "
+            "show that it is safe. Try a larger --exploit-steps or --exploit-minutes, or another --seed."
+        )
+
+
 def _no_better_than_random(run: RunResult, max_return: float) -> Iterator[str]:
-    weights = with_random_player(np.array([run.last_mixture]))[0, 1:]
-    earned, stderr = weights @ run.vs_random, np.linalg.norm(weights * run.vs_random_stderr)
+    earned, stderr = run.mixture_vs_random
     if earned < max(NO_BETTER * max_return, 2 * stderr):
         yield (
             f"The population is no better than random: its last mixture earns {earned:+.3g} against the "

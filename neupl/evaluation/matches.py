@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neupl.basics.arrays import Arrays, FloatArray, IntArray
+from neupl.basics.arrays import Arrays, BoolArray, FloatArray, IntArray
 from neupl.basics.errors import UserError
 from neupl.basics.memory import reuse_freed_memory
 from neupl.envs.batched import SEATS, BatchedGame, Situations
@@ -33,6 +33,7 @@ class Matches(NamedTuple):
     choices: FloatArray  # [pairs, sides, actions]; how often an episode chose each, where there was a choice
     summaries: FloatArray  # [pairs, sides, numbers]; means at the episodes' ends
     situations: Situations  # a sample of those in which a seat had a choice
+    rewarded: BoolArray  # [pairs]; whether any frame paid anything
 
 
 def even(episodes: int) -> int:
@@ -72,6 +73,7 @@ class _Tournament:
         self._moments = np.zeros((2, len(pairs), SEATS))  # sums of returns and of their squares, by seat
         self._choices = np.zeros((len(pairs), SEATS, len(spec.actions)))
         self._summaries = np.zeros((len(pairs), SEATS, len(spec.summary)))
+        self._rewarded = np.zeros(len(pairs), np.bool_)
         self._reservoir = _Reservoir(game)
         self._begin(np.arange(games))
 
@@ -83,6 +85,9 @@ class _Tournament:
         self._reservoir.offer(choosing, self._rng)
         step = game.advance(actions)
         self._returns += step.rewards[:, 0]
+        self._rewarded[
+            self._playing[(step.rewards[:, 0] != 0) & (self._playing != IDLE)] // self._episodes
+        ] = True
         self._frames += 1
         if self._frames.max() > MAX_FRAMES:
             raise UserError(f"An episode went past {MAX_FRAMES:,} frames. Give the game a time limit.")
@@ -99,8 +104,8 @@ class _Tournament:
         else:
             variance = means.var(axis=1, ddof=1)
         returns = Estimate(means.mean(axis=1), np.sqrt(variance.clip(min=0) / self._episodes))
-        situations = self._reservoir.situations()
-        return Matches(returns, self._choices / self._episodes, self._summaries / self._episodes, situations)
+        choices, summaries = self._choices / self._episodes, self._summaries / self._episodes
+        return Matches(returns, choices, summaries, self._reservoir.situations(), self._rewarded)
 
     def _begin(self, games: IntArray) -> None:
         taken = games[: self.total - self._begun]

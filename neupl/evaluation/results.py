@@ -2,7 +2,12 @@
 
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
+
+from neupl.evaluation.metrics import Estimate
+
+CLEARLY = 3  # standard errors
 
 Vector = list[float]
 Matrix = list[list[float]]
@@ -12,11 +17,36 @@ class Record(BaseModel):
     model_config = ConfigDict(populate_by_name=True, serialize_by_alias=True)
 
 
+class AttemptResult(Record):
+    kind: str
+    mean: float = Field(alias="return")
+    stderr: float
+    failed: bool
+    found: bool
+    improving: bool
+    curve: list[tuple[int, float]]  # the search's frames so far, and the attempt's return in training
+
+    @property
+    def outcome(self) -> str:
+        word = "failed" if self.failed else "found a hole" if self.found else "found nothing"
+        return word + ", still improving" * self.improving
+
+
 class Exploiter(Record):
     t: int
     mean: float = Field(alias="return")
     stderr: float
     env_steps: int
+    kind: str = "fresh"  # of the best attempt
+    attempts: list[AttemptResult] = []
+
+    @property
+    def found(self) -> bool:
+        return self.mean > CLEARLY * self.stderr
+
+    @property
+    def improving(self) -> bool:
+        return any(attempt.improving for attempt in self.attempts if attempt.kind == self.kind)
 
 
 class RunResult(Record):
@@ -47,6 +77,19 @@ class RunResult(Record):
     @property
     def size(self) -> int:
         return len(self.payoffs)
+
+    @property
+    def table(self) -> Estimate:
+        """`[agents, 1 + agents]`: against the random player, then against each agent."""
+        return Estimate(
+            np.column_stack([self.vs_random, self.payoffs]),
+            np.column_stack([self.vs_random_stderr, self.payoff_stderr]),
+        )
+
+    @property
+    def mixture_vs_random(self) -> Estimate:
+        weights = np.array(self.last_mixture)
+        return Estimate(weights @ self.vs_random, np.sqrt(weights**2 @ np.square(self.vs_random_stderr)))
 
 
 class Curve(Record):

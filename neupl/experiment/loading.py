@@ -16,8 +16,7 @@ from neupl.experiment.yaml_text import parse_yaml
 MAX_CONFIG_BYTES = 2 * 2**20
 FIXED_ON_RESUME = ("game", "model", "population")
 FOR_SLOW_GAMES = {"train_batch_size": 1024, "num_epochs": 4}
-LONG_GAME_CHOICES = 12  # of one seat in an episode
-SAME_OPTIONS = ("shared", "light")
+SAME_OPTIONS = ("shared", "light", "independent")
 SHAPE_KEYS = ("game.name", "model.", "population.size")
 
 Overrides = Iterable[str] | Mapping[str, Any]
@@ -87,14 +86,10 @@ def suited(config: Config, chosen: set[str], game: GameSpec) -> Config:
 
 
 def _practice_for(game: GameSpec) -> dict[str, float]:
-    """In a short game an agent can neither keep away from its opponent nor tell it from the random player.
-
-    Leniency and games against that player would then only bend its best response.
-    """
-    long = game.choices >= LONG_GAME_CHOICES
+    """In a short game, leniency and games against the random player would only bend a best response."""
     return {
-        "appo.leniency": 0.6 * long,
-        "population.random_share": 0.08 * long,
+        "appo.leniency": 0.6 * game.long,
+        "population.random_share": 0.08 * game.long,
         "population.anywhere_share": 0.1 * game.starts_anywhere,
     }
 

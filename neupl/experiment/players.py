@@ -7,13 +7,14 @@ import numpy as np
 from pettingzoo import ParallelEnv
 
 from neupl import envs
-from neupl.basics.arrays import FloatArray
+from neupl.basics.arrays import Arrays, FloatArray
 from neupl.basics.errors import UserError
+from neupl.envs.batched import PIXELS, VECTOR, GameSpec
 from neupl.envs.catalogue import make_reader
 from neupl.envs.parallel_view import MASK, SeatView
 from neupl.experiment.run_folder import find_run
 from neupl.experiment.trained import TrainedRun, open_run
-from neupl.population.acting import RANDOM_PLAYER, probabilities
+from neupl.population.acting import RANDOM_PLAYER, probabilities, take_rows
 from neupl.population.graphs import with_random_player
 
 
@@ -38,25 +39,47 @@ class Player:
         return self._reader.action(self._draw(self._reader.read(observation, name, info or {})), name)
 
     def probabilities(self, observation: dict) -> FloatArray:
-        """Of each action, for an observation from `Population.make_env` or `neupl.envs.make`."""
+        """Of each action, for an observation from `Population.make_env` or `neupl.envs.make`.
+
+        With one more leading axis on every array, it gives `[rows, actions]`.
+        """
         if not isinstance(observation, dict) or MASK not in observation:
             raise UserError("Give one seat's observation, as in player(observations['player_0']).")
-        batch = {key: np.asarray(value)[None] for key, value in observation.items()}
-        masks = batch.pop(MASK).astype(bool)
-        logits = np.zeros(masks.shape, np.float32)
-        if self.agent != RANDOM_PLAYER and masks.sum() > 1:
-            logits = self._run.policy(batch, np.array([self.agent]))
-        return probabilities(logits, masks)[0]
+        single = np.ndim(observation[MASK]) == 1
+        batch = _checked_batch(observation, self._run.game, single)
+        masks = batch.pop(MASK)
+        logits, rows = np.zeros(masks.shape, np.float32), np.flatnonzero(masks.sum(axis=1) > 1)
+        if self.agent != RANDOM_PLAYER and len(rows):
+            logits[rows] = self._run.policy(take_rows(batch, rows), np.full(len(rows), self.agent))
+        chances = probabilities(logits, masks)
+        return chances[0] if single else chances
 
     def _draw(self, observation: dict) -> int:
         chances = self.probabilities(observation)
         return int(self._rng.choice(len(chances), p=chances))
 
 
+def _checked_batch(observation: dict, game: GameSpec, single: bool) -> Arrays:
+    wanted = {MASK: ((len(game.actions),), np.bool_), VECTOR: ((game.vector_size,), np.float32)}
+    wanted |= {PIXELS: (game.pixel_shape, np.uint8)} if game.pixel_shape else {}
+    batch, leading = {}, () if single else np.shape(observation[MASK])[:1]
+    for key, (shape, kind) in wanted.items():
+        array = np.asarray(observation.get(key, ()), kind)
+        if array.shape != (*leading, *shape):
+            raise UserError(
+                f"The observation's {key!r} must have the shape {(*leading, *shape)}, not {array.shape}."
+            )
+        batch[key] = array[None] if single else array
+    if not batch[MASK].any(axis=1).all():
+        raise UserError(f"The observation's {MASK!r} allows no action.")
+    return batch
+
+
 class Population:
     def __init__(self, run: TrainedRun) -> None:
         self._run = run
         self.name, self.size, self.config, self.interaction_graph = run.name, run.size, run.config, run.graph
+        self.last_mixture: FloatArray = run.mixtures[-1]  # a weight for each agent
 
     def make_env(self, render_mode: str | None = None) -> ParallelEnv:
         """The game under the rules that the population was trained for."""

@@ -11,8 +11,8 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from neupl.evaluation.results import Curve, Results
-from neupl.report.style import GREY, line_styles, new_figure
+from neupl.evaluation.results import Curve, Exploiter, Results
+from neupl.report.style import COLOURS, GREY, line_styles, new_figure
 
 MAX_POINTS = 300
 MAX_MARKED = 30
@@ -52,10 +52,38 @@ def learning_figure(name: str, lines: Iterable[Mapping[str, Any]], size: int) ->
         ScalarMappable(scale, colours), ax=axes, label="agent", ticks=MaxNLocator(integer=True)
     )
     bar.ax.set_ylim(1, max(2, size))
-    axes.set(xlabel="game frames", ylabel="return against its mixture")
+    _against_frames(axes, "return against its mixture")
+    return figure
+
+
+def attempts_figure(name: str, search: Exploiter) -> Figure:
+    """One colour for each start and leniency; dashes where an attempt also starts anywhere."""
+    figure, axes = new_figure(f"Attempts on mixture {search.t}: {name}", height=4.4)
+    colours: dict[str, str] = {}
+    for attempt in (attempt for attempt in search.attempts if attempt.curve):
+        family = attempt.kind.removesuffix(", anywhere")
+        colour = colours.setdefault(family, COLOURS[len(colours) % len(COLOURS)])
+        axes.plot(
+            *np.array(attempt.curve).T,
+            "-" if family == attempt.kind else "--",
+            color=colour,
+            linewidth=2.2 if attempt.kind == search.kind else 1.1,
+            marker="o",
+            markersize=4,
+            markevery=[-1],
+            label=attempt.kind,
+        )
+    axes.axhline(0, color=GREY, linewidth=0.6)
+    _against_frames(axes, "return against the mixture")
+    if colours:
+        figure.legend(loc="outside lower center", ncols=2, fontsize=8)
+    return figure
+
+
+def _against_frames(axes: Axes, label: str) -> None:
+    axes.set(xlabel="game frames", ylabel=label)
     axes.xaxis.set_major_locator(MaxNLocator(5))
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-    return figure
 
 
 def _curve(axes: Axes, curve: Curve, label: str, colour: str, marker: str, dashes: str) -> None:

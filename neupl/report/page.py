@@ -1,7 +1,7 @@
 """report.html, one file that opens offline, and the figures and tables beside it."""
 
 import base64
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from neupl.envs.batched import NoPicture
 from neupl.evaluation.results import Results, RunResult
 from neupl.experiment.trained import TrainedRun
 from neupl.experiment.yaml_text import dump_yaml
+from neupl.population.acting import Policy
 from neupl.report import curves, heat_maps
 from neupl.report.csv_tables import file_label, write_tables
 from neupl.report.replay import player_name, record
@@ -22,6 +23,7 @@ from neupl.report.style import house_style, save_figure
 from neupl.report.verdict import verdict
 
 MAX_REPLAYS = 4
+Holes = Mapping[str, tuple[Policy, int]]  # by run: a policy, and in it the last mixture's best exploiter
 
 
 class Picture(NamedTuple):
@@ -29,7 +31,7 @@ class Picture(NamedTuple):
     description: str
 
 
-def write_report(results: Results, runs: Sequence[TrainedRun], folder: Path) -> None:
+def write_report(results: Results, runs: Sequence[TrainedRun], holes: Holes, folder: Path) -> None:
     write_tables(results, folder)
     figures = make_folder(folder / "figures")
     pictures: dict[str, list[Picture]] = {}
@@ -46,6 +48,7 @@ def write_report(results: Results, runs: Sequence[TrainedRun], folder: Path) -> 
         verdict=verdict(results),
         pictures=pictures,
         replays=list(islice(_replays(results, runs), MAX_REPLAYS)),
+        holes=list(islice(_holes(results, runs, holes), MAX_REPLAYS)),
     )
     replace_text(folder / "report.html", page)
 
@@ -66,6 +69,8 @@ def _figures(results: Results, runs: Sequence[TrainedRun]) -> Iterator[tuple[str
             yield "graph", label, heat_maps.graph_figure(f"Interaction graph: {owner}", run.graph)
         lines = (line for line in run.folder.read_metrics() if line["env_steps"] <= result.env_steps)
         yield "learning", label, curves.learning_figure(name, lines, result.size)
+        if result.exploiter:
+            yield "attempts", label, curves.attempts_figure(name, result.exploiter[-1])
         yield "actions", label, heat_maps.action_figure(result, results.game.actions)
         if _has_inventories(result):
             yield "inventory", label, heat_maps.inventory_figure(result, results.game.summary)
@@ -101,6 +106,21 @@ def _replays(results: Results, runs: Sequence[TrainedRun]) -> Iterator[Picture]:
                 f"{run.name}: agent {agent} earns {replay.first_return:+z.3g} against {player_name(opponent)}"
             )
             yield Picture(_uri(replay.gif, "gif"), about)
+
+
+def _holes(results: Results, runs: Sequence[TrainedRun], holes: Holes) -> Iterator[Picture]:
+    """The best exploiter against the agent that weighs most in the last mixture; of equals, the latest."""
+    for run in (run for run in runs if run.name in holes):
+        (policy, best), weights = holes[run.name], run.mixtures[-1]
+        opponent = int(run.size - weights[::-1].argmax()) if weights.any() else 0
+        try:
+            replay = record(run, best, opponent, results.seed, policy)
+        except NoPicture:
+            return
+        about = (
+            f"{run.name}: the best attempt earns {replay.first_return:+z.3g} against {player_name(opponent)}"
+        )
+        yield Picture(_uri(replay.gif, "gif"), about)
 
 
 def _uri(data: bytes, kind: str) -> str:

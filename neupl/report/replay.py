@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw
 
 from neupl.basics.arrays import UInt8Array
 from neupl.experiment.trained import TrainedRun
-from neupl.population.acting import RANDOM_PLAYER, choose_actions
+from neupl.population.acting import RANDOM_PLAYER, Policy, choose_actions
 from neupl.report.style import BLUE, ORANGE
 
 MAX_FRAMES = 2000
@@ -26,38 +26,39 @@ def player_name(agent: int) -> str:
     return "random" if agent == RANDOM_PLAYER else f"agent {agent}"
 
 
-def record(run: TrainedRun, first: int, second: int, seed: int) -> Replay:
-    """Raises NoPicture for a game that cannot be drawn."""
+def record(run: TrainedRun, first: int, second: int, seed: int, policy: Policy | None = None) -> Replay:
+    """Raises NoPicture for a game that cannot be drawn. In `policy`, exploiters follow the run's agents."""
+    names = [player_name(agent) if agent <= run.size else "exploiter" for agent in (first, second)]
     game, rng, players = run.make_game(1, seed), np.random.default_rng(seed), np.array([[first, second]])
     try:
         game.reset()
         total, over = 0.0, False
-        pictures = [_captioned(game.render(0), first, second, total)]
+        pictures = [_captioned(game.render(0), names, total)]
         while not over and len(pictures) <= MAX_FRAMES:
-            step = game.advance(choose_actions(game, players, run.policy, rng)[0])
+            step = game.advance(choose_actions(game, players, policy or run.policy, rng)[0])
             total, over = total + float(step.rewards[0, 0]), bool(step.terminated[0] or step.truncated[0])
-            pictures.append(_captioned(game.render(0), first, second, total))
+            pictures.append(_captioned(game.render(0), names, total))
     finally:
         game.close()
     return Replay(_gif(pictures, game.spec.frames_per_second), len(pictures) - 1, total)
 
 
-def _captioned(pixels: UInt8Array, first: int, second: int, total: float) -> Image.Image:
+def _captioned(pixels: UInt8Array, names: list[str], total: float) -> Image.Image:
     picture = Image.fromarray(pixels)
     width = min(max(picture.width, MIN_WIDTH), MAX_WIDTH)
     picture = picture.resize((width, picture.height * width // picture.width), Image.Resampling.NEAREST)
     image = Image.new("RGB", (width, picture.height + BANNER), "white")
     image.paste(picture)
     pen, middle = ImageDraw.Draw(image), picture.height + BANNER / 2
-    for agent, earned, colour, x, anchor in (
-        (first, total, BLUE, 12, "lm"),
-        (second, -total, ORANGE, width - 12, "rm"),
+    for name, earned, colour, x, anchor in (
+        (names[0], total, BLUE, 12, "lm"),
+        (names[1], -total, ORANGE, width - 12, "rm"),
     ):
         inward = 1 if anchor == "lm" else -1
         pen.circle((x + 5 * inward, middle), 5, colour)
         pen.text(
             (x + 16 * inward, middle),
-            f"{player_name(agent)}  {earned:+z.3g}",
+            f"{name}  {earned:+z.3g}",
             "black",
             anchor=anchor,
             font_size=14,

@@ -1,60 +1,88 @@
-"""What the results come to, in two sentences."""
+"""What the results come to, in three plain lines."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from neupl.evaluation.results import Comparison, Results, RunResult
 
 
-def verdict(results: Results) -> tuple[str, str]:
-    """How exploitable the populations are, then whether to believe it."""
-    findings = [
-        f"{group.name} {_finding([run for run in results.runs if run.group == group.name])}"
-        for group in results.groups
-    ]
-    first = f"Against a best response, {'; '.join(findings)}"
-    first += f", where a clear win is worth {results.game.max_return:.3g}."
-    parts = [*([_comparison(results.comparison)] if results.comparison else []), _trust(results.runs)]
-    second = "; ".join(parts)
-    return first, f"{second[0].upper()}{second[1:]}."
+def verdict(results: Results) -> dict[str, str]:
+    """How strong the last mixture is, how exploitable, and how sure that is; then any comparison."""
+
+    def each_group(describe: Callable[[list[RunResult]], str]) -> str:
+        sentences = []
+        for group in results.groups:
+            runs = [run for run in results.runs if run.group == group.name]
+            text = describe(runs)
+            mean = f" (mean of {len(runs)} runs)" * (len(runs) > 1)
+            sentences.append(
+                f"{group.name}{mean}: {text}." if len(results.runs) > 1 else f"{_capital(text)}."
+            )
+        return " ".join(sentences)
+
+    lines = {
+        "Strength": f"{each_group(_strength)} A clear win is worth {results.game.max_return:.3g}.",
+        "Exploitability": each_group(_exploitability),
+        "Confidence": f"{_confidence(results.runs)}{_warnings(results.runs)}",
+    }
+    return lines | ({"Comparison": _comparison(results.comparison)} if results.comparison else {})
 
 
-def _finding(runs: list[RunResult]) -> str:
+def _strength(runs: list[RunResult]) -> str:
+    earned = np.mean([run.mixture_vs_random.mean for run in runs])
+    return f"the last mixture earns {earned:+z.3g} a game against the random player"
+
+
+def _exploitability(runs: list[RunResult]) -> str:
     exact = [run.exact_exploitability[-1] for run in runs if run.exact_exploitability]
-    found = [run.exploiter[-1].mean for run in runs if run.exploiter]
+    searches = [run.exploiter[-1] for run in runs if run.exploiter]
     within = [figure for run in runs for figure in run.within_population_exploitability[-1:]]
     if exact:
-        return f"loses exactly {np.mean(exact):z.3g} a game with its last mixture"
-    bounds = [f"{max(0, np.mean(found)):.3g} a game to fresh exploiters"] if found else []
-    bounds += [f"{max(0, np.mean(within)):.3g} a game to its own last agent"] if within else []
-    return (
-        f"loses at least {' and '.join(bounds)}" if bounds else "has one agent, and so no figure of its own"
-    )
+        return f"a best response wins exactly {np.mean(exact):z.3g} a game against it"
+    if any(search.found for search in searches):
+        return (
+            f"an exploiter wins at least {np.mean([max(0, s.mean) for s in searches]):.3g} a game against it"
+        )
+    if searches:
+        return "unknown, since no attempt beat it, and that does not show that it is safe"
+    if within and np.mean(within) > 0:
+        return f"not tested, but the mixture before it loses {np.mean(within):.3g} a game to the last agent"
+    return "not tested"
+
+
+def _confidence(runs: list[RunResult]) -> str:
+    searches = [run.exploiter[-1] for run in runs if run.exploiter]
+    exact = all(run.exact_exploitability for run in runs)
+    if not searches:
+        return "The figure is exact." if exact else "Low, until --exploit has searched for a hole."
+    attempts = [attempt for search in searches for attempt in search.attempts]
+    found, failed = sum(a.found for a in attempts), sum(a.failed for a in attempts)
+    counts = f"{found} of {len(attempts)} attempts found a hole, and {failed} failed."
+    if exact:
+        return f"The figure is exact. Beside it, {counts}"
+    if not all(search.found for search in searches):
+        whose = "The search" if len(searches) == 1 else "A search"
+        return f"Low. {counts} {whose} came back empty: try a larger --exploit-steps or --exploit-minutes."
+    if any(search.improving for search in searches):
+        return f"{counts} The best was still improving, so a longer search would win more."
+    return f"{counts} The best had levelled off, but the true figure can only be higher."
+
+
+def _warnings(runs: list[RunResult]) -> str:
+    doubted = sum(bool(run.warnings) for run in runs)
+    who = "The run draws" if len(runs) == 1 else f"{doubted} of {len(runs)} runs draw{'s' * (doubted == 1)}"
+    return f" {who} warnings: see below." if doubted else ""
 
 
 def _comparison(comparison: Comparison) -> str:
-    figure = f"relative population performance is {comparison.rpp_mean:+z.3g}"
+    figure = f"Relative population performance is {comparison.rpp_mean:+z.3g}"
     if comparison.rpp_ci90_t is None:
-        return f"{figure} for one pair, which cannot rank the methods"
+        return f"{figure} for one pair, which cannot rank the methods."
     low, high = comparison.rpp_ci90_t
-    meaning = (
-        "favours the first runs"
-        if low > 0
-        else "favours their rivals"
-        if high < 0
-        else "favours neither side"
-    )
-    return f"{figure} (90% t-interval {low:+z.3g} to {high:+z.3g}), which {meaning}"
+    side = "the first runs" if low > 0 else "their rivals" if high < 0 else "neither side"
+    return f"{figure} (90% t-interval {low:+z.3g} to {high:+z.3g}), which favours {side}."
 
 
-def _trust(runs: list[RunResult]) -> str:
-    doubted = sum(bool(run.warnings) for run in runs)
-    if doubted:
-        who = (
-            "the run draws" if len(runs) == 1 else f"{doubted} of {len(runs)} runs draw{'s' * (doubted == 1)}"
-        )
-        return f"{who} warnings, so do not take the within-population figure at face value"
-    if all(run.exact_exploitability for run in runs):
-        return "no run draws a warning"
-    if all(run.exploiter for run in runs):
-        return "no run draws a warning, though a stronger exploiter may still win more"
-    return "no run draws a warning, but this is only a lower bound, which --exploit would test"
+def _capital(text: str) -> str:
+    return text[0].upper() + text[1:]

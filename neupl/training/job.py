@@ -12,6 +12,7 @@ from neupl.experiment.checkpoints import Checkpoint
 from neupl.experiment.config import Config
 from neupl.experiment.trained import network_for
 from neupl.models import PopulationNetwork
+from neupl.population.attempts import ANYWHERE_SHARE, Attempt
 from neupl.population.matchmaking import Practice
 
 # A batch's columns, under RLlib's names where it has one. The observations' own keys stand beside them.
@@ -25,6 +26,7 @@ class Job:
     config: Config
     game: GameSpec
     frozen: Checkpoint | None = None  # opponents that are not the agents in training
+    attempts: tuple[Attempt, ...] = ()  # where the agents are attempts to exploit those: one for each
 
     @property
     def opponents(self) -> int:
@@ -37,6 +39,10 @@ class Job:
 
     @property
     def practice(self) -> Practice:
+        if self.attempts:
+            return Practice(
+                anywhere=ANYWHERE_SHARE * np.array([attempt.anywhere for attempt in self.attempts])
+            )
         population = self.config.population
         return Practice(population.random_share or 0.0, population.anywhere_share or 0.0)
 

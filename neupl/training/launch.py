@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from neupl.basics.arrays import FloatArray
+from neupl.basics.arrays import Arrays, FloatArray
 from neupl.basics.listener import Listener
 from neupl.experiment.checkpoints import Checkpoint, Counters, State
 from neupl.experiment.run_folder import RunFolder
@@ -16,8 +16,9 @@ class Outcome(NamedTuple):
     signal: int | None  # what asked the run to stop
 
 
-def untrained(job: Job, graph: FloatArray) -> Checkpoint:
-    return Checkpoint(State(config=job.config, game=job.game, counters=Counters(), graph=graph.tolist()), {})
+def untrained(job: Job, graph: FloatArray, weights: Arrays | None = None) -> Checkpoint:
+    state = State(config=job.config, game=job.game, counters=Counters(), graph=graph.tolist())
+    return Checkpoint(state, weights or {})
 
 
 def launch(run: RunFolder, job: Job, start: Checkpoint, address: str | None, listener: Listener) -> Outcome:
@@ -26,7 +27,8 @@ def launch(run: RunFolder, job: Job, start: Checkpoint, address: str | None, lis
         from neupl.training.trainer import Trainer  # loads RLlib, which takes seconds
 
         listener.notice(
-            f"Training {job.config.population.size} agents on {job.config.game.name} with "
+            f"Training {job.config.population.size} {'attempts' if job.attempts else 'agents'} on "
+            f"{job.config.game.name} with "
             f"{placement.env_runners} runner(s) and {max(1, placement.learners)} "
             f"{'GPU' if placement.gpus_per_learner else 'CPU'} learner(s)."
         )

@@ -44,9 +44,17 @@ class Concurrent:
         """From 0 to 1 over the whole run."""
         return share_of_limit(self.config.stop, counters)
 
+    def leniency(self, counters: Counters) -> FloatArray:
+        """`[agents]`. It falls to 0 over the budget. Against the random player nobody needs any."""
+        left = max(0.0, 1 - self.progress(counters))
+        return (self.config.appo.leniency or 0.0) * left * self.graph[:-1].any(axis=1)
+
     def change_due(self, counters: Counters, sampler_asks: bool) -> bool:
         """Whether it is time for a new graph, or for other agents in training."""
         return sampler_asks
+
+    def record(self, returns: FloatArray) -> None:
+        """Hear, whenever a change is due, of the episodes since the last: see `Tally.take_returns`."""
 
     def move_on(self, counters: Counters) -> int | None:
         """Make that change. Returns the agent that begins to train, if one does."""

@@ -20,6 +20,7 @@ class Tally:
         self._table = np.zeros((2, agents, opponents + 1))  # sums of returns, and numbers of episodes
         self._agents = agents
         self.health = HealthWatch(agents)
+        self._returns = np.zeros((3, agents))
         self._begin_line()
 
     @property
@@ -34,6 +35,7 @@ class Tally:
         learners, opponents, returns, lengths = sample.episodes
         for totals, amounts in zip(self._episodes, (None, returns, lengths), strict=True):
             totals += np.bincount(learners - 1, amounts, self._agents)
+        self._returns += [np.bincount(learners - 1, returns**power, self._agents) for power in range(3)]
         np.add.at(self._table[0], (learners - 1, opponents), returns)
         np.add.at(self._table[1], (learners - 1, opponents), 1.0)
 
@@ -49,6 +51,11 @@ class Tally:
         for name, value in {**losses, "policy_lag": lag, "batch_rows": sum(s.rows for s in batch)}.items():
             self._per_update[name].append(value)
         self.counters.updates += 1
+
+    def take_returns(self) -> FloatArray:
+        """`[3, agents]`: the episodes since the last call, and the sums of their returns and squares."""
+        taken, self._returns = self._returns, np.zeros_like(self._returns)
+        return taken
 
     def payoff_table(self) -> FloatArray:
         """Recent returns in training, `[agents, 1 + opponents]`; NaN for pairs that have not met."""

@@ -3,11 +3,14 @@
 import time
 from collections import deque
 
+import numpy as np
+
 from neupl.basics.errors import RunError
 from neupl.basics.listener import Listener
 from neupl.experiment.checkpoints import Checkpoint, Counters, State, load_newest, set_aside_newer
 from neupl.experiment.run_folder import RunFolder
 from neupl.training.algorithm import LearnerLost, rllib_config
+from neupl.training.halving import Halving
 from neupl.training.job import Job
 from neupl.training.keeper import Keeper
 from neupl.training.learner import Lesson
@@ -49,7 +52,11 @@ class Trainer:
     def _begin(self, start: Checkpoint) -> None:
         state: State = start.state
         job, algorithm, updates = self._job, self.algorithm, state.counters.updates
-        self.schedule = schedule_for(job.config, state)
+        self.schedule = (
+            Halving(job.config, np.array(state.graph), state.schedule, job.attempts)
+            if job.attempts
+            else schedule_for(job.config, state)
+        )
         self.nash = NashSampler(job, self.schedule) if job.config.population.sampler == "nash" else None
         self.tally = Tally(state.counters, job.config.population.size, job.opponents)
         set_aside_newer(self._run.checkpoints, state.counters.env_steps)
@@ -81,7 +88,7 @@ class Trainer:
             counters.updates,
             appo.lr * (1 - progress * (1 - appo.final_lr_fraction)),
             self._job.entropy_coeff * (1 - progress * (1 - appo.final_entropy_fraction)),
-            (appo.leniency or 0) * (1 - progress) * self.schedule.graph[:-1].any(axis=1),
+            self.schedule.leniency(counters),
             self.schedule.training,
         )
 
@@ -102,7 +109,8 @@ class Trainer:
         if self.tally.has_news and (leaving or keeper.line_due or keeper.checkpoint_due):
             line = keeper.write_line(self.schedule, self._lesson().lr, last=leaving)
             self._listener.progress(line, self.schedule.share_done(counters))
-            for warning in self.tally.health.warnings():
+            # An attempt that meets no reward is no trouble to mend, but a finding for the report.
+            for warning in () if self._job.attempts else self.tally.health.warnings():
                 self._listener.notice(warning)
         if leaving or keeper.checkpoint_due:
             self._save()
@@ -115,6 +123,8 @@ class Trainer:
         counters, due = self.tally.counters, self._change_due()
         if self.nash and (due or finished):
             self.nash.estimate(self.algorithm.weights, counters, last=finished)
+        if due:
+            self.schedule.record(self.tally.take_returns())
         if due and not finished:
             if agent := self.schedule.move_on(counters):
                 warm = self._job.config.population.warm_start

@@ -53,10 +53,16 @@ def evaluate(
 
     trained = list(opened.values())
     assessed = [assess(run, episodes, seed, listener) for run in trained]
+    holes = {}
     if exploit:
         budget = exploit if isinstance(exploit, Exploit) else Exploit()
         for run, result in zip(trained, assessed, strict=True):
-            result.exploiter = exploit_run(run, budget, folder, episodes, seed, address, listener)
+            mixtures = range(1 if budget.every_mixture else run.size, run.size + 1)
+            findings = list(
+                exploit_run(run, result, mixtures, budget, folder, episodes, seed, address, listener)
+            )
+            result.exploiter = [finding.exploiter for finding in findings]
+            holes[run.name] = (findings[-1].policy, findings[-1].best)
     results = _gather(trained[0], assessed, episodes, seed)
     if rival_paths:
         own, rivals = ([opened[path] for path in paths] for paths in (own_paths, rival_paths))
@@ -65,7 +71,7 @@ def evaluate(
         from neupl.report.page import write_report
 
         replace_text(folder / "results.json", json.dumps(results.as_json(), indent=1, allow_nan=False))
-        write_report(results, trained, folder)
+        write_report(results, trained, holes, folder)
     return results.as_json()
 
 

@@ -1,0 +1,58 @@
+"""An actor and a critic for each agent, which share nothing that learns. Exploiters' attempts use it."""
+
+import torch
+from torch import Tensor, nn
+
+from neupl.basics.arrays import Float32Array
+from neupl.envs.batched import VECTOR, GameSpec
+from neupl.models.base import Layers, Observations, PopulationNetwork
+from neupl.models.light import Options
+from neupl.models.per_agent import PerAgentMLP
+from neupl.models.separate import SeparateNetworks
+from neupl.models.shared import SharedNetwork
+from neupl.models.whitening import whitening_for
+
+OPPONENT_CODE = 16  # numbers that tell a critic the drawn opponent
+
+
+class IndependentNetwork(PopulationNetwork):
+    agents_own_their_weights = True
+    codes: Tensor
+
+    def __init__(self, game: GameSpec, agents: int, opponents: int, options: Options) -> None:
+        super().__init__(game, agents, opponents)
+        self.whitening = whitening_for(game.vector_size)
+        code = min(opponents + 1, OPPONENT_CODE)
+        codes = (
+            torch.eye(code) if opponents < code else nn.functional.normalize(torch.randn(opponents + 1, code))
+        )
+        self.register_buffer("codes", codes)
+        actor, critic = options.actor_width, options.critic_width
+        self.actors = PerAgentMLP(agents, game.vector_size, actor, actor, len(game.actions))
+        self.critics = PerAgentMLP(agents, game.vector_size + code, critic, critic, 1)
+
+    def fit_inputs(self, vectors: Float32Array) -> None:
+        self.whitening.fit(vectors)
+
+    def encode(self, observations: Observations) -> Tensor:
+        return self.whitening(observations[VECTOR])
+
+    def actor(self, features: Tensor, agents: Tensor) -> Tensor:
+        return self.actors(features, agents - 1)
+
+    def actor_layers(self) -> Layers:
+        return self.whitening.folded_into(self.actors.layers())
+
+    def critic(self, features: Tensor, agents: Tensor, opponents: Tensor) -> Tensor:
+        return self.critics(torch.cat([features, self.codes.index_select(0, opponents)], 1), agents - 1)[:, 0]
+
+    def copy_agent(self, source: int, target: int) -> None:
+        for networks in (self.actors, self.critics):
+            networks.copy_network(source - 1, target - 1)
+
+
+def independent_network(game: GameSpec, agents: int, opponents: int, options: Options) -> PopulationNetwork:
+    """With pixels, each agent needs an encoder too."""
+    if game.pixel_shape:
+        return SeparateNetworks(game, agents, opponents, lambda: SharedNetwork(game, 1, opponents, options))
+    return IndependentNetwork(game, agents, opponents, options)

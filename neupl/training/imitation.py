@@ -1,0 +1,80 @@
+"""Starting attempts as copies of an agent, by imitating it. That works whatever its network is."""
+
+import numpy as np
+import torch
+
+from neupl.basics.arrays import Arrays
+from neupl.envs.batched import SEATS, Situations
+from neupl.experiment.trained import TrainedRun
+from neupl.models.base import PopulationNetwork, masked
+from neupl.population.acting import by_seat, choose_actions, probabilities, take_rows
+from neupl.population.graphs import with_random_player
+from neupl.training.job import MASKS, Job
+
+# Situations, and the games that are played at once to collect them: in a compiled game, and in any other.
+COMPILED, SLOW = (100_000, 256), (8_000, 8)
+MOST_BYTES = 2**27
+STEPS, BATCH, LR = 800, 512, 0.01
+SMOOTHING = 0.02  # the share of uniform play in what is imitated, so that the copy still explores
+
+
+def starting_weights(job: Job, target: TrainedRun, mixture: int, teacher: int) -> Arrays:
+    """The weights of the job's network, in which each attempt that imitates plays as agent `teacher` does."""
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(job.config.seed)
+        network = job.make_network().eval()
+        network.fit_inputs(job.typical_vectors())
+        first, *others = (number for number, attempt in enumerate(job.attempts, 1) if attempt.imitates)
+        seen = _situations(target, mixture, teacher, np.random.default_rng(job.config.seed))
+        _imitate(network, first, seen, _chances(target, teacher, seen))
+    for number in others:
+        network.copy_agent(first, number)
+    return {name: tensor.numpy().copy() for name, tensor in network.state_dict().items()}
+
+
+def _situations(target: TrainedRun, mixture: int, teacher: int, rng: np.random.Generator) -> Situations:
+    """What both seats see when the teacher plays the mixture or the random player, from any start."""
+    wanted, games = COMPILED if target.game.compiled else SLOW
+    game = target.make_game(min(games, target.game.max_batch), int(rng.integers(2**62)))
+    chances = 0.7 * with_random_player(target.mixtures)[mixture - 1] + 0.3 * (np.arange(target.size + 1) == 0)
+    row_bytes = sum(array[0, 0].nbytes for array in game.observations.values()) + 8 * game.masks.shape[2]
+    players, ended = np.zeros((game.games, SEATS), np.int64), np.arange(game.games)
+    parts, rows = [], 0
+    try:
+        while rows < min(wanted, MOST_BYTES // row_bytes):
+            seats, scattered = rng.integers(SEATS, size=len(ended)), rng.random(len(ended)) < 0.5
+            players[ended, seats] = teacher
+            players[ended, 1 - seats] = rng.choice(len(chances), len(ended), p=chances / chances.sum())
+            game.restart(ended[~scattered])
+            game.restart_anywhere(ended[scattered])
+            masks = game.masks.reshape(players.size, -1)
+            parts.append(take_rows({**by_seat(game), MASKS: masks}, np.flatnonzero(masks.sum(axis=1) > 1)))
+            rows += max(1, len(parts[-1][MASKS]))
+            step = game.advance(choose_actions(game, players, target.policy, rng)[0])
+            ended = np.flatnonzero(step.terminated | step.truncated)
+    finally:
+        game.close()
+    joined = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+    return Situations({key: array for key, array in joined.items() if key != MASKS}, joined[MASKS])
+
+
+def _chances(target: TrainedRun, teacher: int, seen: Situations) -> np.ndarray:
+    chunks = np.array_split(np.arange(len(seen.masks)), 1 + len(seen.masks) // 4096)
+    logits = [
+        target.policy(take_rows(seen.observations, rows), np.full(len(rows), teacher)) for rows in chunks
+    ]
+    uniform = seen.masks / seen.masks.sum(axis=1, keepdims=True)
+    return (1 - SMOOTHING) * probabilities(np.concatenate(logits), seen.masks) + SMOOTHING * uniform
+
+
+def _imitate(network: PopulationNetwork, agent: int, seen: Situations, chances: np.ndarray) -> None:
+    observations = {key: torch.from_numpy(array) for key, array in seen.observations.items()}
+    masks, wanted = torch.from_numpy(seen.masks), torch.from_numpy(chances).float()
+    optimizer, agents = torch.optim.Adam(network.parameters(), LR, fused=True), torch.full((BATCH,), agent)
+    for step in range(STEPS):
+        rows = torch.randint(len(masks), (BATCH,))
+        logits = network({key: tensor[rows] for key, tensor in observations.items()}, agents)
+        optimizer.param_groups[0]["lr"] = LR * (1 - step / STEPS)
+        optimizer.zero_grad()
+        torch.nn.functional.cross_entropy(masked(logits, masks[rows]), wanted[rows]).backward()
+        optimizer.step()

@@ -46,7 +46,8 @@ def main() -> None:
                     missed += not met
                     print(
                         f"{game}, {strength}: exact {exact:.3f}, learned {found.mean:.3f} "
-                        f"± {found.stderr:.3f} ({found.mean / exact:.0%}, {found.kind}) {'met' if met else 'MISSED'}",
+                        f"± {found.stderr:.3f} ({found.mean / exact:.0%}, {found.kind})",
+                        "met" if met else "MISSED",
                         flush=True,
                     )
     sys.exit(bool(missed))

@@ -21,4 +21,4 @@ appo:
 resources:
   games_per_runner: 4096
 stop:
-  minutes: 0.5
+  minutes: 1

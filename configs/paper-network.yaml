@@ -27,4 +27,4 @@ appo:
   normalize_advantages: false
   fold_forced_frames: false
 stop:
-  minutes: 10
+  minutes: 6

@@ -12,10 +12,7 @@ from neupl.basics.arrays import Float32Array
 from neupl.models.base import Layers
 
 MOST_INPUTS = 128  # the map costs their square for each row
-SPREAD, LARGEST = (
-    0.5,
-    4.0,
-)  # the standard deviation that a direction gets, unless a rare value would pass this
+LARGEST = 8.0  # a direction gets a standard deviation of 1, unless a rare value would then pass this
 FINEST = 0.02  # differences below this are not magnified any further
 CONSTANT = 1e-5
 
@@ -39,7 +36,7 @@ class Whitening(nn.Module):
         along = centred @ directions
         spread, largest = along.std(axis=0), np.abs(along).max(axis=0)
         varies = spread > CONSTANT
-        gains = np.where(varies, 1 / np.maximum(np.hypot(spread, FINEST) / SPREAD, largest / LARGEST), 1)
+        gains = np.where(varies, 1 / np.maximum(np.hypot(spread, FINEST), largest / LARGEST), 1)
         self.matrix.copy_(torch.tensor((directions * gains) @ directions.T, device="cpu"))
         self.shift.copy_(torch.tensor(-(mean @ directions * gains * varies) @ directions.T, device="cpu"))
 

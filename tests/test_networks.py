@@ -92,6 +92,6 @@ def test_whitening_evens_out_directions_and_bounds_rare_values():
     vectors = np.column_stack([place, place + rng.normal(0, 0.2, 5000), np.ones(5000), np.arange(5000) == 0])
     whitening.fit(vectors.astype(np.float32))
     white = whitening(torch.tensor(vectors)).numpy()
-    np.testing.assert_allclose(np.cov(white[:, :2].T), 0.25 * np.eye(2), atol=0.01)
+    np.testing.assert_allclose(np.cov(white[:, :2].T), np.eye(2), atol=0.02)
     np.testing.assert_allclose(white[:, 2], 1, atol=1e-4)
-    assert 3 < white[:, 3].max() < 4.1
+    assert 7 < white[:, 3].max() < 8.1

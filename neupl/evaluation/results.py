@@ -87,9 +87,10 @@ class RunResult(Record):
         )
 
     @property
-    def mixture_vs_random(self) -> Estimate:
+    def mixture_vs_random(self) -> tuple[float, float]:
+        """The last mixture's mean return, and its standard error."""
         weights = np.array(self.last_mixture)
-        return Estimate(weights @ self.vs_random, np.sqrt(weights**2 @ np.square(self.vs_random_stderr)))
+        return float(weights @ self.vs_random), float(np.linalg.norm(weights * self.vs_random_stderr))
 
 
 class Curve(Record):

@@ -30,7 +30,7 @@ def verdict(results: Results) -> dict[str, str]:
 
 
 def _strength(runs: list[RunResult]) -> str:
-    earned = np.mean([run.mixture_vs_random.mean for run in runs])
+    earned = np.mean([run.mixture_vs_random[0] for run in runs])
     return f"the last mixture earns {earned:+z.3g} a game against the random player"
 
 

@@ -47,7 +47,7 @@ class Concurrent:
     def leniency(self, counters: Counters) -> FloatArray:
         """`[agents]`. It falls to 0 over the budget. Against the random player nobody needs any."""
         left = max(0.0, 1 - self.progress(counters))
-        return (self.config.appo.leniency or 0.0) * left * self.graph[:-1].any(axis=1)
+        return np.where(self.graph[:-1].any(axis=1), (self.config.appo.leniency or 0.0) * left, 0.0)
 
     def change_due(self, counters: Counters, sampler_asks: bool) -> bool:
         """Whether it is time for a new graph, or for other agents in training."""

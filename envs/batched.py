@@ -1,6 +1,7 @@
 """The one interface behind which every game's rules live."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -13,6 +14,7 @@ SEATS = 2
 VECTOR = "observation"
 PIXELS = "pixels"
 LONG_GAME_CHOICES = 12
+TAKE_THE_DIFFERENCE = "To train on half the difference between the two, set game.rewards=difference."
 SEAT_COLOURS = ("#0072b2", "#e69f00")
 
 
@@ -50,6 +52,11 @@ class Step(NamedTuple):
     terminated: BoolArray  # [games]; a true ending
     truncated: BoolArray  # [games]; cut by a time limit that the players cannot see
     shaped_rewards: Float32Array | None = None  # [games, seats]; what agent 1 trains on in their place
+
+
+def half_difference(rewards: np.ndarray) -> Float32Array:
+    """`[games, seats]` rewards as ones that sum to zero."""
+    return np.outer(rewards[:, 0] - rewards[:, 1], [0.5, -0.5]).astype(np.float32)
 
 
 class Situations(NamedTuple):
@@ -130,6 +137,20 @@ class BatchedGame(ABC):
         self.restart(np.flatnonzero(step.terminated | step.truncated))
         return step
 
+    def take_difference(self) -> None:
+        """From now on, pay each seat half of what it earns more than the other."""
+        advance = self.advance
+
+        def centred(actions: IntArray) -> Step:
+            step = advance(actions)
+            return step._replace(rewards=half_difference(np.asarray(step.rewards)))
+
+        self.advance = centred  # type: ignore[method-assign]
+
+    def facts(self) -> dict[str, str]:
+        """What neupl made of a foreign game, by topic. Complete only once it has been played."""
+        return {}
+
     def render(self, game: int) -> UInt8Array:
         """An RGB picture, `[height, width, 3]`."""
         raise NoPicture("This game has no picture to show.")
@@ -140,3 +161,6 @@ class BatchedGame(ABC):
 
     def close(self) -> None:  # noqa: B027 (most games hold nothing)
         """Free what the game holds outside Python."""
+
+
+MakeGame = Callable[[int, int], BatchedGame]  # from the number of games and a seed

@@ -23,6 +23,7 @@ FAMILIES = {
     "matrix": Family("matrix_game", "GAME_OR_FILE", rules_name="matrix"),
     "openspiel": Family("outside.openspiel_game", "NAME"),
     "pettingzoo": Family("outside.pettingzoo_game", "MODULE:FACTORY"),
+    "rllib": Family("outside.rllib_game", "MODULE:CLASS"),
     "batched": Family("outside.own_batch", "MODULE:FACTORY"),
 }
 
@@ -34,11 +35,18 @@ def full_rules(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def make_batched(
-    name: str, games: int, seed: int = 0, options: Mapping[str, Any] | None = None
+    name: str,
+    games: int,
+    seed: int = 0,
+    options: Mapping[str, Any] | None = None,
+    rewards: str = "constant_sum",
 ) -> BatchedGame:
-    """A batch of games. Call `reset` before the first frame."""
+    """A batch of games. Call `reset` before the first frame. `rewards` is as `game.rewards`."""
     module, argument = _find(name)
-    return module.build(argument, module.rules(argument, options or {}), games, seed)
+    game = module.build(argument, module.rules(argument, options or {}), games, seed)
+    if rewards == "difference":
+        game.take_difference()
+    return game
 
 
 def make_reader(name: str, options: Mapping[str, Any]) -> Reader | None:

@@ -3,17 +3,17 @@
 import re
 from collections.abc import Mapping
 from itertools import zip_longest
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from neupl.basics.arrays import FloatArray, IntArray
 from neupl.basics.errors import UserError
 from neupl.basics.settings import Settings
 from neupl.envs.batched import VECTOR, BatchedGame, GameSpec, Judge, Situations, Step
 from neupl.matrix.games import open_game
-from neupl.matrix.table import Table
+from neupl.tables.table import Table
 
 MAX_SIDE = 200  # the table is kept in the run's config, so that the run needs no other file
 
@@ -21,6 +21,11 @@ MAX_SIDE = 200  # the table is kept in the run's config, so that the run needs n
 class Reading(Settings):
     labels: str = "auto"
     decimal: str = "auto"
+    cells: str = "auto"
+    layout: str = "auto"
+    summary: str = "auto"
+    even: float | None = None
+    sheet: Annotated[str, BeforeValidator(str)] | None = None
     seed: int = Field(0, ge=0)
 
 
@@ -78,7 +83,9 @@ def rules(argument: str, options: Mapping[str, Any]) -> dict[str, Any]:
         try:
             table = open_game(argument, **Reading.checked(options, "game.options.").model_dump())
         except UserError as error:
-            raise UserError(re.sub(r"--(labels|decimal) ", r"game.options.\1=", str(error))) from None
+            raise UserError(
+                re.sub(rf"--({'|'.join(Reading.model_fields)}) ", r"game.options.\1=", str(error))
+            ) from None
     if max(table.payoffs.shape) > MAX_SIDE or np.abs(table.payoffs).max() > 1e30:
         raise UserError(
             f"Training takes up to {MAX_SIDE}x{MAX_SIDE} payoffs, within ±1e30. Use `neupl matrix solve`."

@@ -1,14 +1,16 @@
 """A short random play of a game, to refuse one that does not fit before any training starts."""
 
+import time
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from neupl.basics.arrays import BoolArray, Float32Array, IntArray
 from neupl.basics.errors import UserError
-from neupl.envs.batched import SEATS, VECTOR, GameSpec
+from neupl.envs.batched import SEATS, TAKE_THE_DIFFERENCE, VECTOR, GameSpec, MakeGame
 from neupl.envs.catalogue import make_batched
 
 GAMES, FRAMES = 2, 400
@@ -17,43 +19,57 @@ MOST_FRAMES, EPISODES = 5000, 4  # a game that says nothing of its returns is pl
 ENTROPY_OF_ONE_CHOICE, LEAST_ENTROPY = 0.5, 0.04
 
 
+class RandomPlay(NamedTuple):
+    spec: GameSpec  # with what the game leaves open filled in
+    facts: dict[str, str]
+    frames: int
+    episodes: int
+    largest_return: float
+    in_turns: bool  # whether the seats never both had a choice
+
+
 def random_actions(masks: BoolArray, rng: np.random.Generator) -> IntArray:
     """A uniformly drawn legal action for every seat."""
     return np.argmax(masks * (1 + rng.random(masks.shape)), axis=-1)
 
 
-def probe(name: str, options: Mapping[str, Any]) -> GameSpec:
+def probe(name: str, options: Mapping[str, Any], rewards: str = "constant_sum") -> GameSpec:
     """The game's spec, with what it leaves open filled in."""
-    game, rng = make_batched(name, GAMES, 0, options), np.random.default_rng(0)
+    return play_randomly(name, partial(make_batched, name, options=options, rewards=rewards)).spec
+
+
+def play_randomly(name: str, make_game: MakeGame) -> RandomPlay:
+    game, rng = make_game(GAMES, 0), np.random.default_rng(0)
     spec, returns = game.spec, np.zeros(GAMES)
-    largest, episodes, choices, shaped = 0.0, 0, 0, spec.shaped
+    largest, frames, episodes, choices, shaped, in_turns = 0.0, 0, 0, 0, spec.shaped, True
     try:
         if game.starts_anywhere:  # so that a mistake in it shows now
             game.restart_anywhere(np.arange(GAMES))
         game.reset()
-        for frame in range(MOST_FRAMES):
-            if frame >= FRAMES and (spec.max_return or episodes >= EPISODES):
-                break
+        while frames < (FRAMES if spec.max_return or episodes >= EPISODES else MOST_FRAMES):
             legal = game.masks.sum(axis=-1)
             if not legal.all():
                 raise UserError(
                     f"{name} gave a mask with no legal action. A seat that waits needs exactly one."
                 )
-            choices += int((legal > 1).sum())
+            choices, in_turns = (
+                choices + int((legal > 1).sum()),
+                in_turns and not (legal > 1).all(axis=1).any(),
+            )
             step = game.step(random_actions(game.masks, rng))
             shaped |= step.shaped_rewards is not None
             returns += _checked(np.asarray(step.rewards), name)[:, 0]
-            largest, ended = max(largest, np.abs(returns).max()), step.terminated | step.truncated
-            returns[ended], episodes = 0, episodes + int(ended.sum())
+            largest, ended = max(largest, float(np.abs(returns).max())), step.terminated | step.truncated
+            returns[ended], episodes, frames = 0, episodes + int(ended.sum()), frames + 1
     finally:
         game.close()
     if not choices:
         raise UserError(
             f"{name} offered no choice of action in {FRAMES} frames, so there is nothing to learn."
         )
-    max_return = spec.max_return or float(largest) or 1.0
+    max_return = spec.max_return or largest or 1.0
     entropy = max(LEAST_ENTROPY, ENTROPY_OF_ONE_CHOICE * min(1, SEATS * episodes / choices))
-    return replace(
+    spec = replace(
         spec,
         max_return=max_return,
         reward_scale=spec.reward_scale or 1 / max_return,
@@ -62,11 +78,26 @@ def probe(name: str, options: Mapping[str, Any]) -> GameSpec:
         starts_anywhere=game.starts_anywhere,
         choices=round(choices / (SEATS * max(1, episodes)), 1),
     )
+    return RandomPlay(spec, game.facts(), GAMES * frames, episodes, largest, in_turns)
 
 
-def random_vectors(name: str, options: Mapping[str, Any], games: int, anywhere: bool) -> Float32Array:
+def frames_a_second(make_game: MakeGame, games: int, seconds: float) -> float:
+    """Of random play on one core."""
+    game, rng, frames = make_game(games, 0), np.random.default_rng(0), 0
+    try:
+        game.reset()
+        began = time.perf_counter()
+        while (taken := time.perf_counter() - began) < seconds:
+            game.step(random_actions(game.masks, rng))
+            frames += games
+        return frames / taken
+    finally:
+        game.close()
+
+
+def random_vectors(make_game: MakeGame, games: int, anywhere: bool) -> Float32Array:
     """`[rows, vector_size]`: what seats with a choice see in random play. The same at each call."""
-    game, rng, seen = make_batched(name, games, 0, options), np.random.default_rng(0), []
+    game, rng, seen = make_game(games, 0), np.random.default_rng(0), []
     try:
         ended = np.arange(game.games)
         for _ in range(FRAMES):
@@ -85,5 +116,8 @@ def _checked(rewards: Float32Array, name: str) -> Float32Array:
     if rewards.shape != (GAMES, SEATS) or not np.isfinite(rewards).all():
         raise UserError(f"{name} must give one finite reward for each game and seat, not {rewards.tolist()}.")
     if not np.allclose(rewards[:, 0], -rewards[:, 1], atol=1e-5):
-        raise UserError(f"The rewards of {name} do not sum to zero: a frame paid {rewards.tolist()}.")
+        raise UserError(
+            f"The rewards of {name} do not sum to zero: a frame paid {rewards.tolist()}. "
+            f"{TAKE_THE_DIFFERENCE}"
+        )
     return rewards

@@ -11,6 +11,7 @@ _HOMES = {
     "Listener": "neupl.basics.listener",
     "RunError": "neupl.basics.errors",
     "UserError": "neupl.basics.errors",
+    "check": "neupl.workflows.check",
     "evaluate": "neupl.workflows.evaluate",
     "interaction_graph": "neupl.population.graphs",
     "load": "neupl.experiment.players",

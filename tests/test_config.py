@@ -19,6 +19,11 @@ def test_a_file_reads_as_people_save_it(tmp_path, encoding, newline):
     assert config.stop.env_steps == config.seed == 1_000_000
 
 
+def test_a_config_pasted_with_its_fence_reads_the_same(tmp_path):
+    (tmp_path / "mine.yaml").write_bytes(f"```yaml\n{TEXT}```\n".encode("cp1252"))
+    assert load_config(tmp_path / "mine.yaml").appo.lr == 0.0003
+
+
 @pytest.mark.parametrize("name", bundled_configs())
 def test_a_resolved_config_reads_back_the_same(name, tmp_path):
     config, run = resolved(load_config(name)), RunFolder(tmp_path)

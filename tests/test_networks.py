@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 import torch
@@ -65,7 +67,7 @@ def first_observations(game, games):
 def test_the_compiled_actor_gives_torchs_logits(name, game):
     torch.manual_seed(0)
     network = shaken(network_for(name, game, 5))
-    network.fit_inputs(random_vectors(game, {}, 8, anywhere=True))
+    network.fit_inputs(random_vectors(partial(make_batched, game), 8, anywhere=True))
     seen, agents = first_observations(game, 50), np.arange(100) * 7 % 5 + 1
     fast = snapshot_policy(network)
     np.testing.assert_allclose(fast(seen, agents), network_policy(network)(seen, agents), atol=2e-4)

@@ -61,7 +61,7 @@ def test_a_table_reads_as_people_save_it(tmp_path, text, rows, columns, encoding
         ("1,234\t2\n7\t6\n", "--decimal"),
         ("1,2,3\n0,-1,1\n1,0,-1\n-1,1,0\n", "ambiguous whether the first row .* --labels columns"),
         ("vs,1,2\nx,0,1\ny,1,0\n", "ambiguous whether the first row .* --labels both"),
-        (",a,b\nx,1,2\ny,3,4\nTotal,4,6\n", "the last row, 'Total'"),
+        (",a,b\nx,1,2\ny,3,4\nTotal,4,7\n", "the row 'Total' .* --summary drop"),
         ("a,b\n", "no numbers"),
         ("\n", "no table"),
     ],

@@ -8,7 +8,15 @@ import numpy as np
 from neupl.basics.arrays import Arrays, BoolArray, IntArray, UInt8Array
 from neupl.basics.errors import UserError
 from neupl.basics.user_code import as_users_own
-from neupl.envs.batched import SEATS, BatchedGame, GameSpec, NoPicture, Step
+from neupl.envs.batched import (
+    SEATS,
+    TAKE_THE_DIFFERENCE,
+    BatchedGame,
+    GameSpec,
+    NoPicture,
+    Step,
+    half_difference,
+)
 
 MAX_BATCH = 128
 
@@ -44,20 +52,24 @@ class Match(ABC):
 
 
 class MatchBatch(BatchedGame):
-    """Rewards that sum to a constant are centred, so that they sum to zero."""
+    """Rewards are centred, so that they sum to zero."""
 
     def __init__(self, name: str, spec: GameSpec, matches: list[Match], seed: int) -> None:
         super().__init__(spec, len(matches))
         self._name, self.matches, self._rng = name, matches, np.random.default_rng(seed)
-        self._sums = _SumCheck(name, self.games)
+        self._sums: _SumCheck | None = _SumCheck(name, self.games)
         for game, match in enumerate(matches):
             views = (
                 {key: array[game, seat] for key, array in self.observations.items()} for seat in range(SEATS)
             )
             match.seats = tuple(Seat(view, mask) for view, mask in zip(views, self.masks[game], strict=True))
 
+    def take_difference(self) -> None:
+        self._sums = None
+
     def restart(self, which: IntArray) -> None:
-        self._sums.forget(which)
+        if self._sums:
+            self._sums.forget(which)
         with as_users_own(self._name):
             for game, seed in zip(
                 which.tolist(), self._rng.integers(2**31, size=len(which)).tolist(), strict=True
@@ -70,9 +82,11 @@ class MatchBatch(BatchedGame):
                 [match.step(pair) for match, pair in zip(self.matches, actions.tolist(), strict=True)], float
             )
         paid, terminated, truncated = outcomes[:, :SEATS], outcomes[:, 2] > 0, outcomes[:, 3] > 0
-        self._sums.check(paid, terminated, truncated)
-        rewards = np.outer(paid[:, 0] - paid[:, 1], [0.5, -0.5]).astype(np.float32)
-        return Step(rewards, terminated, truncated & ~terminated)
+        if not np.isfinite(paid).all():
+            raise UserError(f"{self._name} gave a reward that is not finite: {paid[~np.isfinite(paid)][0]}.")
+        if self._sums:
+            self._sums.check(paid, terminated, truncated)
+        return Step(half_difference(paid), terminated, truncated & ~terminated)
 
     def render(self, game: int) -> UInt8Array:
         return self.matches[game].render()
@@ -95,8 +109,6 @@ class _SumCheck:
         self._totals[games] = 0
 
     def check(self, paid: np.ndarray, terminated: BoolArray, truncated: BoolArray) -> None:
-        if not np.isfinite(paid).all():
-            raise UserError(f"{self._name} gave a reward that is not finite: {paid[~np.isfinite(paid)][0]}.")
         self._totals += paid
         self._frame_sum = paid[0].sum() if self._frame_sum is None else self._frame_sum
         self._frames_agree &= bool(_sums_to(paid, self._frame_sum).all())
@@ -109,7 +121,7 @@ class _SumCheck:
             for other in ended[~_sums_to(ended, self._episode_sum)]:
                 raise UserError(
                     f"The rewards of {self._name} do not sum to a constant: one episode's sum to "
-                    f"{self._episode_sum:.6g} and another's to {other.sum():.6g}. The game must be zero-sum."
+                    f"{self._episode_sum:.6g} and another's to {other.sum():.6g}. {TAKE_THE_DIFFERENCE}"
                 )
 
 

@@ -2,17 +2,27 @@
 
 import random
 from collections.abc import Mapping
-from functools import cache
-from importlib.util import find_spec
 from typing import Any
 
-from neupl.basics.errors import UserError, did_you_mean
-from neupl.basics.quiet import silenced_stderr
-from neupl.envs.batched import SEATS, VECTOR, BatchedGame, GameSpec, Judge, TooLargeToSolve
+from neupl.basics.arrays import IntArray
+from neupl.basics.errors import UserError
+from neupl.envs.batched import (
+    SEATS,
+    TAKE_THE_DIFFERENCE,
+    VECTOR,
+    BatchedGame,
+    GameSpec,
+    Judge,
+    TooLargeToSolve,
+)
 from neupl.envs.outside.batch import Match, MatchBatch
 from neupl.envs.outside.game_tree import GameTree, TreeGame
+from neupl.envs.outside.openspiel_loading import load_game
 
 MAX_BATCH, MAX_COMPILED_BATCH = 256, 4096
+_trees: dict[
+    str, GameTree | str
+] = {}  # or why there is none; by name and options, since a game's string may not load
 
 
 class OpenSpielMatch(Match):
@@ -58,28 +68,36 @@ class LargeGame(MatchBatch):
         raise TooLargeToSolve(self._why_no_tree)
 
 
+class GeneralSumGame(LargeGame):
+    """Refused, unless the difference is taken. OpenSpiel's judge would judge the game as it was."""
+
+    def __init__(self, game: Any, games: int, seed: int) -> None:
+        super().__init__(game, games, seed, "its own rewards do not sum to a constant.")
+
+    def restart(self, which: IntArray) -> None:
+        if self._sums:
+            raise UserError(f"The rewards of {self._name} do not sum to a constant. {TAKE_THE_DIFFERENCE}")
+        super().restart(which)
+
+
 def rules(argument: str, options: Mapping[str, Any]) -> dict[str, Any]:
-    _load(argument, options)
+    load_game(argument, options)
     return dict(options)
 
 
 def build(argument: str, rules: Mapping[str, Any], games: int, seed: int) -> BatchedGame:
-    game = _load(argument, rules)
-    tree = _tree(str(game))
-    if isinstance(tree, str):
+    game, key = load_game(argument, rules), repr((argument, sorted(rules.items())))
+    kind = game.get_type()
+    if kind.utility not in (kind.Utility.ZERO_SUM, kind.Utility.CONSTANT_SUM):
+        return GeneralSumGame(game, games, seed)
+    if key not in _trees:
+        try:
+            _trees[key] = GameTree(game, _see)
+        except TooLargeToSolve as reason:
+            _trees[key] = str(reason)
+    if isinstance(tree := _trees[key], str):
         return LargeGame(game, games, seed, tree)
     return TreeGame(tree, _spec(game, compiled=True), games, seed)
-
-
-@cache
-def _tree(name: str) -> GameTree | str:
-    """Or why there is none."""
-    import pyspiel
-
-    try:
-        return GameTree(pyspiel.load_game(name), _see)
-    except TooLargeToSolve as reason:
-        return str(reason)
 
 
 def _see(state: Any) -> list[float]:
@@ -99,34 +117,3 @@ def _spec(game: Any, compiled: bool) -> GameSpec:
         compiled=compiled,
         turn_based=True,
     )
-
-
-def _load(name: str, options: Mapping[str, Any]) -> Any:
-    """A game of simultaneous moves becomes one of hidden moves in turn."""
-    if find_spec("pyspiel") is None:
-        raise UserError("OpenSpiel is not installed. In neupl's folder, run: pip install '.[openspiel]'")
-    import pyspiel
-
-    short_name, known = name.partition("(")[0], pyspiel.registered_names()
-    if short_name not in known:
-        raise UserError(f"OpenSpiel has no game {short_name!r}. {did_you_mean(short_name, known):.200}")
-    try:
-        with silenced_stderr():
-            parameters = {
-                key: value
-                for key, value in pyspiel.game_parameters_from_string(name).items()
-                if key != "name"
-            }
-            game = pyspiel.load_game(short_name, parameters | dict(options))
-    except (pyspiel.SpielError, TypeError) as error:
-        raise UserError(f"OpenSpiel cannot load {name}: {' '.join(str(error).split()):.300}") from None
-    kind = game.get_type()
-    if game.num_players() != SEATS:
-        raise UserError(
-            f"{name} has {game.num_players()} players. neupl trains games of exactly two players."
-        )
-    if kind.utility not in (kind.Utility.ZERO_SUM, kind.Utility.CONSTANT_SUM):
-        raise UserError(f"The rewards of {name} do not sum to a constant. The game must be zero-sum.")
-    if not (kind.provides_information_state_tensor or kind.provides_observation_tensor):
-        raise UserError(f"{name} gives no observation as a tensor, so a network cannot play it.")
-    return pyspiel.convert_to_turn_based(game) if kind.dynamics == kind.Dynamics.SIMULTANEOUS else game

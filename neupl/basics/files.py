@@ -2,9 +2,12 @@
 
 import codecs
 import os
+import re
+from contextlib import suppress
 from pathlib import Path
 
 from neupl.basics.errors import UserError
+from neupl.basics.listener import logger
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -13,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+FENCE = re.compile(r"(?m)^(```|~~~).*$")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -28,17 +32,42 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def read_text(path: Path, limit: int) -> str:
-    """UTF-8, UTF-16 or UTF-32 text, with any byte-order mark removed and line ends made `\\n`."""
+    """UTF-8, UTF-16, UTF-32 or Windows-1252 text, with no byte-order mark, and line ends made `\\n`."""
     data = read_bytes(path, limit)
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        line = data[: error.start].count(b"\n") + 1
+        text = _windows_text(data, path, error)
+    if "\0" in (text := text.rstrip("\0")):
         raise UserError(
-            f"{path}, line {line}: this is not UTF-8 or UTF-16. Save the file as UTF-8."
-        ) from None
+            f"{path}, line {text.count(chr(10), 0, text.index(chr(0))) + 1}: a NUL byte is no text."
+        )
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def without_fence(text: str) -> str:
+    """What a lone Markdown fence holds, on the lines where it stood."""
+    opening = FENCE.search(text) if "```" in text or "~~~" in text else None
+    if not opening:
+        return text
+    closing = FENCE.search(text, opening.end())
+    if closing and FENCE.search(text, closing.end()):
+        return text
+    return "\n" * text.count("\n", 0, opening.start()) + text[opening.end() : closing and closing.start()]
+
+
+def _windows_text(data: bytes, path: Path, error: UnicodeDecodeError) -> str:
+    """What Excel saves as plain CSV in western Europe and the Americas."""
+    with suppress(UnicodeDecodeError):
+        if error.encoding == "utf-8" and not data.startswith(codecs.BOM_UTF8) and b"\0" not in data:
+            text = data.decode("cp1252")
+            logger.warning("Note: %s is not UTF-8, and is read as Windows-1252.", path.name)
+            return text
+    line = data[: error.start].count(b"\n") + 1
+    raise UserError(
+        f"{path}, line {line}: this is not UTF-8, UTF-16 or Windows-1252. Save the file as UTF-8."
+    )
 
 
 def _encoding(data: bytes) -> str:
@@ -46,7 +75,7 @@ def _encoding(data: bytes) -> str:
         if data.startswith(mark):
             return name
     head = data[:200]
-    if b"\0" in head:  # UTF-16 with no mark: Latin letters have a zero in every second byte
+    if 4 * head.count(0) > len(head):  # UTF-16 with no mark: Latin letters have a zero in every second byte
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     return "utf-8"
 

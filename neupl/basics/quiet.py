@@ -1,10 +1,13 @@
 """Silencing what compiled libraries write as they start."""
 
+import logging
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 VERBOSE = os.environ.get("NEUPL_VERBOSE", "0") != "0"  # shows all that Ray and others say
+# Where they are installed, TensorFlow and JAX would cost every process that imports RLlib 1 GB.
+LEAN_RLLIB = {"RLLIB_TEST_NO_TF_IMPORT": "1", "RLLIB_TEST_NO_JAX_IMPORT": "1"}
 
 
 @contextmanager
@@ -19,3 +22,15 @@ def silenced_stderr() -> Iterator[None]:
     finally:
         os.dup2(kept, 2)
         os.close(kept)
+
+
+@contextmanager
+def lean_rllib_import() -> Iterator[None]:
+    """RLlib warns, dozens of times, of what it then leaves out."""
+    os.environ.update(LEAN_RLLIB)
+    disabled = logging.root.manager.disable
+    logging.disable(disabled if VERBOSE else logging.WARNING)
+    try:
+        yield
+    finally:
+        logging.disable(disabled)

@@ -69,6 +69,15 @@ def train(
 
 
 @app.command()
+def check(
+    config: Annotated[str, Argument(help="A bundled name, such as quick, or a YAML file.")],
+    overrides: Annotated[list[str] | None, Argument(metavar="[KEY=VALUE]...")] = None,
+) -> None:
+    """Say what neupl sees in a game, and what would stop it from training."""
+    neupl.check(config, overrides or (), listener=Terminal())
+
+
+@app.command()
 def evaluate(
     runs: Annotated[list[Path], Argument(metavar="RUN...", help="Run folders, which may still be training.")],
     against: Annotated[

@@ -27,7 +27,7 @@ def solve(
         str,
         Argument(
             metavar="GAME_OR_FILE",
-            help="A CSV, TSV or .npy file, or rps, cyclic:N, transitive:N, "
+            help="A CSV, TSV, Markdown, .xlsx, .nfg or .npy file, or rps, cyclic:N, transitive:N, "
             "saferock, saferock-quoted, gaussian:MxN.",
         ),
     ],
@@ -39,6 +39,13 @@ def solve(
     lp: Annotated[bool | None, Option(help="Find the exact value. By default, up to 300x300.")] = None,
     labels: Annotated[str, Option(metavar="auto|none|rows|columns|both", help="Which have labels.")] = "auto",
     decimal: Annotated[str, Option(metavar="auto|point|comma", help="The file's decimal mark.")] = "auto",
+    cells: Annotated[
+        str, Option(metavar="auto|numbers|pairs|shares", help="Whether 6/4 and 6,4 are numbers.")
+    ] = "auto",
+    layout: Annotated[str, Option(metavar="auto|wide|long", help="long: one result a line.")] = "auto",
+    summary: Annotated[str, Option(metavar="auto|keep|drop", help="A line named like a total.")] = "auto",
+    even: Annotated[float | None, Option(help="What an even match, left out of the file, is worth.")] = None,
+    sheet: Annotated[str | None, Option(metavar="NAME", help="Of a workbook.")] = None,
     seed: Annotated[int, Option(min=0, help="For random ties and Gaussian games.")] = 0,
     plot: Annotated[Path | None, Option(help="Draw FP against AFP into this .png, .pdf or .svg.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
@@ -46,7 +53,8 @@ def solve(
     """Solve a zero-sum game. Payoffs are the row player's."""
     from neupl import matrix
 
-    table = matrix.open_game(game, labels.lower(), decimal.lower(), seed)
+    reading = {"cells": cells.lower(), "layout": layout.lower(), "summary": summary.lower()}
+    table = matrix.open_game(game, labels.lower(), decimal.lower(), seed, even=even, sheet=sheet, **reading)
     options: dict[str, Any] = {"fp_steps": fp_steps, "ties": ties.lower(), "seed": seed}
     if steps is None:
         steps = DEFAULT_STEPS if gap is None else DEFAULT_STEPS_TO_A_GAP

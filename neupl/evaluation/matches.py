@@ -8,7 +8,7 @@ import numpy as np
 from neupl.basics.arrays import Arrays, BoolArray, FloatArray, IntArray
 from neupl.basics.errors import UserError
 from neupl.basics.memory import reuse_freed_memory
-from neupl.envs.batched import SEATS, BatchedGame, Situations
+from neupl.envs.batched import SEATS, BatchedGame, MakeGame, Situations
 from neupl.evaluation.metrics import Estimate
 from neupl.population.acting import RANDOM_PLAYER, Policy, by_seat, choose_actions, take_rows
 
@@ -16,7 +16,6 @@ MAX_FRAMES = 100_000  # of one episode; past this a game is taken to have no end
 SITUATIONS = 1024
 IDLE = -1
 
-MakeGame = Callable[[int, int], BatchedGame]  # from the number of games and a seed
 Progress = Callable[[int, int], None]  # episodes done, of how many
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from neupl.basics.settings import Settings
+from neupl.envs import BatchedGame, make_batched
 
 AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 NoneIfAuto = BeforeValidator(lambda value: None if str(value).lower() == "auto" else value)
@@ -13,6 +14,10 @@ NoneIfAuto = BeforeValidator(lambda value: None if str(value).lower() == "auto" 
 class Game(Settings):
     name: str = "tinyfighter"
     options: dict[str, Any] = {}
+    rewards: Annotated[Literal["constant_sum", "difference"], AnyCase] = "constant_sum"
+
+    def make(self, games: int, seed: int) -> BatchedGame:
+        return make_batched(self.name, games, seed, self.options, self.rewards)
 
 
 class Population(Settings):

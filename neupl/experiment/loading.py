@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from neupl.basics.errors import UserError, did_you_mean
-from neupl.basics.files import read_text
+from neupl.basics.files import read_text, without_fence
 from neupl.basics.user_code import also_look_in, find_folder
 from neupl.envs.batched import GameSpec
 from neupl.experiment.config import Config
@@ -119,7 +119,7 @@ def _read(source: str | Path) -> dict[str, Any]:
         raise UserError(
             f"{source} is neither a file nor a bundled config. {did_you_mean(str(source), bundled)}"
         )
-    content = parse_yaml(read_text(path, MAX_CONFIG_BYTES), str(path))
+    content = parse_yaml(without_fence(read_text(path, MAX_CONFIG_BYTES)), str(path))
     if not isinstance(content, dict):
         raise UserError(f"{path} holds no settings. A config has lines such as `seed: 1`.")
     if content.get("format_version", 1) != 1:

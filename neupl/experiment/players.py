@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 from pettingzoo import ParallelEnv
 
-from neupl import envs
 from neupl.basics.arrays import Arrays, FloatArray
 from neupl.basics.errors import UserError
 from neupl.envs.batched import PIXELS, VECTOR, GameSpec
 from neupl.envs.catalogue import make_reader
-from neupl.envs.parallel_view import MASK, SeatView
+from neupl.envs.parallel_view import MASK, ParallelView, SeatView
 from neupl.experiment.run_folder import find_run
 from neupl.experiment.trained import TrainedRun, open_run
 from neupl.population.acting import RANDOM_PLAYER, probabilities, take_rows
@@ -83,7 +82,7 @@ class Population:
 
     def make_env(self, render_mode: str | None = None) -> ParallelEnv:
         """The game under the rules that the population was trained for."""
-        return envs.make(self.config.game.name, render_mode, **self.config.game.options)
+        return ParallelView(self._run.game_name, lambda seed: self._run.make_game(1, seed), render_mode)
 
     def agent(self, number: int, seed: int | None = None) -> Player:
         """Agents count from 1; 0 is the random player."""

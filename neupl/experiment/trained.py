@@ -48,7 +48,7 @@ class TrainedRun:
         return np.array(self.checkpoint.state.graph)[1:]
 
     def make_game(self, games: int, seed: int) -> BatchedGame:
-        return make_batched(self.game_name, games, seed, self.config.game.options)
+        return make_batched(self.game_name, games, seed, self.config.game.options, self.config.game.rewards)
 
     def require_agent(self, number: int) -> None:
         if not 0 <= number <= self.size:

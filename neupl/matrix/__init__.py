@@ -4,7 +4,7 @@ from neupl.matrix.equilibrium import Equilibrium, solve_lp
 from neupl.matrix.games import cyclic, gaussian, open_game, transitive
 from neupl.matrix.play import ALGORITHMS, Play, play
 from neupl.matrix.solution import Solution, solve
-from neupl.matrix.table import Table
+from neupl.tables.table import Table
 
 __all__ = [
     "ALGORITHMS", "Equilibrium", "Play", "Solution", "Table",

@@ -2,13 +2,15 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from neupl.basics.arrays import FloatArray
 from neupl.basics.errors import UserError, did_you_mean
-from neupl.matrix.table import Table, require_size
-from neupl.matrix.table_files import read_table
+from neupl.tables.files import read_table
+from neupl.tables.reading import Reading
+from neupl.tables.table import Table, require_size
 
 RPS = ("rock", "paper", "scissors")
 # The paper prints the first of these rows, but quotes the value 0.1333, which belongs to the second.
@@ -35,11 +37,13 @@ def gaussian(rows: int, columns: int, seed: int = 0, games: int | None = None) -
     )
 
 
-def open_game(game: str | Path, labels: str = "auto", decimal: str = "auto", seed: int = 0) -> Table:
-    """`labels` and `decimal` settle how a file is read. `seed` draws a Gaussian game."""
+def open_game(
+    game: str | Path, labels: str = "auto", decimal: str = "auto", seed: int = 0, **reading: Any
+) -> Table:
+    """`seed` draws a Gaussian game. The others settle how a file is read, as the command's flags do."""
     name, path = str(game).strip().lower(), Path(game).expanduser()
     if path.is_file() or isinstance(game, Path):
-        return read_table(path, labels, decimal)
+        return read_table(path, Reading(labels, decimal, **reading))
     if name == "rps":
         return Table.of(cyclic(3), RPS, RPS)
     if name in SAFE_ROCKS:
@@ -55,5 +59,5 @@ def open_game(game: str | Path, labels: str = "auto", decimal: str = "auto", see
         require_size(rows, columns, name)
         return Table.of(gaussian(rows, columns, seed))
     if path.exists():
-        return read_table(path, labels, decimal)
+        return read_table(path, Reading(labels, decimal, **reading))
     raise UserError(f"{game} is neither a file nor a named game. {did_you_mean(name, FORMS)}")

@@ -8,7 +8,7 @@ from neupl.basics.arrays import BoolArray, FloatArray, IntArray
 from neupl.basics.errors import UserError, did_you_mean
 from neupl.basics.streams import make_streams
 from neupl.matrix import kernel
-from neupl.matrix.table import checked_payoffs
+from neupl.tables.table import checked_payoffs
 
 ALGORITHMS = ("fp", "afp", "naive-afp")
 TIES = ("first", "random")

@@ -7,7 +7,7 @@ from neupl.basics.arrays import FloatArray
 from neupl.matrix.equilibrium import solve_lp
 from neupl.matrix.games import open_game
 from neupl.matrix.play import play
-from neupl.matrix.table import Table
+from neupl.tables.table import Table
 
 MAX_CELLS_FOR_LP = 300 * 300  # past this, the linear program takes far longer than the play
 

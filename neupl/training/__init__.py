@@ -2,13 +2,12 @@
 
 import os
 
-from neupl.basics.quiet import VERBOSE
+from neupl.basics.quiet import LEAN_RLLIB, VERBOSE
 
 # Ray reads these as it is imported, and the processes that it starts here inherit them.
 ENVIRONMENT = {
     "RAY_USAGE_STATS_ENABLED": "0",  # they make Ray call outside hosts
-    "RLLIB_TEST_NO_TF_IMPORT": "1",  # where installed, TensorFlow and JAX cost every process 1 GB
-    "RLLIB_TEST_NO_JAX_IMPORT": "1",
+    **LEAN_RLLIB,
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
 }
 os.environ.update(ENVIRONMENT)

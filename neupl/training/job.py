@@ -67,7 +67,7 @@ class Job:
     def typical_vectors(self) -> Float32Array:
         """For `PopulationNetwork.fit_inputs`. A game in Python gets few games: each may be dear to hold."""
         game, games = self.config.game, min(64 if self.game.compiled else 2, self.game.max_batch)
-        return random_vectors(game.name, game.options, games, bool(np.any(self.practice.anywhere)))
+        return random_vectors(game.make, games, bool(np.any(self.practice.anywhere)))
 
     def make_network(self) -> PopulationNetwork:
         return network_for(self.config, self.game, self.opponents)

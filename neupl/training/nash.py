@@ -1,12 +1,10 @@
 """The Nash sampler: row t is a Nash mixture of the estimated payoffs among agents 1..t-1."""
 
 import time
-from functools import partial
 
 import numpy as np
 
 from neupl.basics.arrays import Arrays, FloatArray
-from neupl.envs import make_batched
 from neupl.evaluation.matches import Arena, play_matches
 from neupl.evaluation.metrics import nash_mixture
 from neupl.experiment.checkpoints import Counters
@@ -47,9 +45,8 @@ class NashSampler:
 
     def _play(self, weights: Arrays, pairs: np.ndarray, stream: int) -> FloatArray:
         config = self._job.config
-        make_game = partial(make_batched, config.game.name, options=config.game.options)
         arena = Arena(
-            make_game, self._job.game.max_batch, snapshot_policy(load_weights(self._network, weights))
+            config.game.make, self._job.game.max_batch, snapshot_policy(load_weights(self._network, weights))
         )
         rng = np.random.default_rng([config.seed, stream])
         return play_matches(arena, pairs, config.population.nash_episodes, rng).returns.mean

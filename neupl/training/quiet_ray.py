@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from neupl.basics.quiet import VERBOSE, silenced_stderr
+from neupl.basics.quiet import VERBOSE, lean_rllib_import, silenced_stderr
 
 
 def init_ray(**arguments: Any) -> None:
@@ -26,12 +26,8 @@ def quiet_ray() -> Iterator[None]:
         return
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        disabled = logging.root.manager.disable
-        logging.disable(logging.WARNING)
-        try:
+        with lean_rllib_import():
             import ray.rllib  # noqa: F401
-        finally:
-            logging.disable(disabled)
         loggers = [logging.getLogger(name) for name in ("ray", "ray.rllib", "ray.train", "ray.tune")]
         before = [(logger.handlers, logger.propagate) for logger in loggers]
         try:

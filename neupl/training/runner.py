@@ -13,7 +13,6 @@ from ray.rllib.env.env_runner import EnvRunner
 
 from neupl.basics.errors import RunError, UserError
 from neupl.basics.memory import reuse_freed_memory
-from neupl.envs import make_batched
 from neupl.experiment.trained import network_of
 from neupl.population.acting import Policy, joined_policy, snapshot_policy
 from neupl.population.matchmaking import Matchmaker
@@ -69,7 +68,7 @@ class PopulationRunner(EnvRunner):
         rng = np.random.default_rng(entropy)
         seed = int(rng.integers(2**62))
         self._source = (ray.util.get_node_ip_address(), seed)
-        game = make_batched(config.game.name, job.games_per_runner, seed, config.game.options)
+        game = config.game.make(job.games_per_runner, seed)
         env = PopulationEnv(game, matchmaker, self._policy(), rng, job.opponents if job.frozen else 0)
         appo = config.appo
         return Rollout(

@@ -47,7 +47,7 @@ def train(
     settings = load_config(config, overrides)
     run = RunFolder(_unused_folder(config) if out is None else Path(out).expanduser())
     run.require_free()
-    job = new_job(settings)
+    job = new_job(settings, listener)
     with run.locked():
         run.require_free()
         run.write_config(job.config)
@@ -80,7 +80,7 @@ def _resume(run: RunFolder, overrides: Overrides, address: str | None, listener:
                 f"{run.path} has reached its limit. Raise stop.minutes or stop.env_steps to go on."
             )
             return run.path
-        job = _job(config)
+        job = _job(config, listener)
         config = suited(config, set(Appo.model_fields), job.game)  # an override may say `auto`
         job = replace(job, config=config)
         listener.notice(_resume_notice(run, checkpoint))
@@ -93,9 +93,9 @@ def _resume(run: RunFolder, overrides: Overrides, address: str | None, listener:
     return run.path
 
 
-def new_job(config: Config) -> "Job":
+def new_job(config: Config, listener: Listener | None = None) -> "Job":
     """With the config resolved, and its game and network tried."""
-    job = _job(resolved(config))
+    job = _job(resolved(config), listener or Listener())
     if config.population.anywhere_share and not job.game.starts_anywhere:
         raise UserError(
             f"{config.game.name} has no restart_anywhere, so population.anywhere_share must be 0 or auto."
@@ -103,12 +103,16 @@ def new_job(config: Config) -> "Job":
     return replace(job, config=suited(job.config, config.appo.model_fields_set, job.game))
 
 
-def _job(config: Config) -> "Job":
-    from neupl.envs.probe import probe
+def _job(config: Config, listener: Listener) -> "Job":
+    from neupl.envs.probe import play_randomly
     from neupl.training.job import Job
 
     also_look_in(config.code_folder)
-    job = Job(config, probe(config.game.name, config.game.options))
+    played = play_randomly(config.game.name, config.game.make)
+    for topic in ("mask", "out of bounds"):
+        if topic in played.facts:
+            listener.notice(f"{topic.capitalize()}: {played.facts[topic]}.")
+    job = Job(config, played.spec)
     _try_network(job)
     return job
 

@@ -10,6 +10,7 @@ from neupl.basics.errors import UserError
 
 MAX_SIDE = 5000
 MAX_PAYOFF = 1e150
+MAX_BYTES = 128 * 2**20  # of text, and of a workbook once unpacked
 
 
 class Table(NamedTuple):

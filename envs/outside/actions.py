@@ -1,0 +1,129 @@
+"""A seat's action space as actions numbered from 0, and a mask in any of its spellings as a mask of those."""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from neupl.basics.arrays import BoolArray
+from neupl.basics.errors import UserError
+
+MAX_ACTIONS = 10_000
+EITHER = 2  # in Gymnasium's mask of a MultiBinary; 0 and 1 force that value
+
+
+class Actions:
+    """An action is one choice for each part of the space. The last part changes fastest."""
+
+    def __init__(self, space: spaces.Space, player: Any) -> None:
+        self.space, self._player = space, player
+        self._sizes = _sizes(space, player)
+        self.count = math.prod(self._sizes)
+        if self.count > MAX_ACTIONS:
+            raise UserError(f"{player} has {self.count:,} actions, past the limit of {MAX_ACTIONS:,}.")
+
+    def __getitem__(self, index: int) -> Any:
+        if isinstance(self.space, spaces.Discrete):
+            return index + int(self.space.start)
+        return _action(self.space, map(int, np.unravel_index(index, self._sizes)))
+
+    def from_flags(self, mask: Any) -> BoolArray | None:
+        """None if it does not fit. A flat mask whose length fits both readings is one for each part."""
+        parts = None if isinstance(self.space, spaces.Discrete) else self._part_masks(self.space, mask)
+        if parts is not None:
+            return reduce(np.logical_and.outer, parts).ravel()
+        flags = _flat(mask)
+        return flags != 0 if flags is not None and len(flags) == self.count else None
+
+    def from_list(self, legal: Any) -> BoolArray | None:
+        """From the legal actions themselves, padded with -1 or not. None if they are no actions."""
+        entries = np.array(list(legal) if isinstance(legal, set | frozenset | range | Mapping) else legal)
+        if entries.dtype == np.bool_ or _is_flags(entries, self.count):
+            return self.from_flags(entries)
+        if entries.dtype.kind not in "iuf" or (entries % 1).any():
+            return None
+        entries, mask = entries.astype(np.int64), np.zeros(self.count, np.bool_)
+        if isinstance(self.space, spaces.Discrete):
+            entries = entries.ravel()
+            indices = entries[(entries != -1) | (self.space.start < 0)] - self.space.start
+        elif entries.ndim == 2 and entries.shape[1] == len(self._sizes):
+            choices = entries - np.ravel(getattr(self.space, "start", 0))
+            if ((choices < 0) | (choices >= self._sizes)).any():
+                return None
+            indices = np.ravel_multi_index(tuple(choices.T), self._sizes)
+        else:
+            return None if entries.size else mask
+        if ((indices < 0) | (indices >= self.count)).any():
+            return None
+        mask[indices] = True
+        return mask
+
+    def _part_masks(self, space: spaces.Space, mask: Any) -> list[BoolArray] | None:
+        sizes, members = _sizes(space, self._player), _members(space)
+        if mask is None:
+            return [np.ones(size, np.bool_) for size in sizes]
+        if isinstance(space, spaces.Dict) and isinstance(mask, Mapping):
+            mask = [mask.get(name) for name in space]
+        nested = isinstance(mask, tuple | list) and not any(map(np.isscalar, mask))
+        if nested and len(mask) == len(members):
+            found = [self._part_masks(member, part) for member, part in zip(members, mask, strict=True)]
+            if all(parts is not None for parts in found):
+                return [part for parts in found for part in parts or ()]
+        flags = _flat(mask)
+        if flags is not None and len(flags) == sum(sizes):
+            return np.split(flags != 0, np.cumsum(sizes)[:-1])
+        if flags is not None and isinstance(space, spaces.MultiBinary) and len(flags) == len(sizes):
+            return [np.array([flag != 1, flag in (1, EITHER)]) for flag in flags]
+        return None
+
+
+def _members(space: spaces.Space) -> list[spaces.Space]:
+    if isinstance(space, spaces.MultiDiscrete) and len(space.shape) == 1:
+        return [spaces.Discrete(int(size)) for size in space.nvec]
+    if isinstance(space, spaces.Dict):
+        return list(space.values())
+    return list(space) if isinstance(space, spaces.Tuple) else []
+
+
+def _sizes(space: spaces.Space, player: Any) -> list[int]:
+    if isinstance(space, spaces.Discrete):
+        return [int(space.n)]
+    if isinstance(space, spaces.MultiDiscrete):
+        return space.nvec.flatten().tolist()
+    if isinstance(space, spaces.MultiBinary):
+        return [2] * min(math.prod(space.shape), 64)  # far past the limit already
+    if members := _members(space):
+        return [size for member in members for size in _sizes(member, player)]
+    kind = "continuous actions" if isinstance(space, spaces.Box) else "actions that are not discrete"
+    raise UserError(
+        f"{player} has {kind}, {space}. neupl needs Discrete, MultiDiscrete or MultiBinary ones, "
+        "or a Tuple or Dict of them."
+    )
+
+
+def _action(space: Any, choices: Iterator[int]) -> Any:
+    if isinstance(space, spaces.Discrete):
+        return next(choices) + int(space.start)
+    if isinstance(space, spaces.Tuple):
+        return tuple(_action(member, choices) for member in space)
+    if isinstance(space, spaces.Dict):
+        return {name: _action(member, choices) for name, member in space.items()}
+    chosen = np.reshape([next(choices) for _ in range(math.prod(space.shape))], space.shape)
+    return (chosen + getattr(space, "start", 0)).astype(space.dtype)
+
+
+def _flat(mask: Any) -> np.ndarray | None:
+    """Its numbers end to end, however they are nested. None if it holds anything else."""
+    if isinstance(mask, tuple | list) and mask and not np.isscalar(mask[0]):
+        parts = [_flat(part) for part in mask]
+        return None if any(part is None for part in parts) else np.concatenate(parts)  # type: ignore[arg-type]
+    flags = np.ravel(mask)
+    return flags if flags.dtype.kind in "biuf" else None
+
+
+def _is_flags(entries: np.ndarray, count: int) -> bool:
+    """A list of actions names none twice."""
+    return entries.shape == (count,) and len(set(entries)) < count and set(entries) <= {0, 1}

@@ -1,0 +1,180 @@
+"""A game of PettingZoo or RLlib, once it is well-behaved, as a batch."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from neupl.basics.arrays import IntArray, UInt8Array
+from neupl.basics.errors import UserError
+from neupl.basics.user_code import as_users_own
+from neupl.envs.batched import PIXELS, SEATS, VECTOR, GameSpec, NoPicture, Step
+from neupl.envs.outside.batch import MAX_BATCH, Match, MatchBatch, Seat
+from neupl.envs.outside.dialects import Dialect, Frame
+from neupl.envs.outside.global_random import GlobalRandom
+from neupl.envs.outside.masks import NAMES, MaskMethod, find_mask, find_mask_method
+from neupl.envs.outside.spaces import Layout
+from neupl.envs.parallel_view import MASK
+
+MEMORY, MAX_MEMORY = "frame_memory", 64  # the one option that is ours, and not passed on
+Make = Callable[[str, Mapping[str, Any], bool], Dialect]  # from its name, options, and whether it is drawn
+
+
+class ForeignMatch(Match):
+    """The trainer credits a frame's rewards to each seat's latest decision."""
+
+    def __init__(self, game: Dialect, layout: Layout, method: MaskMethod | None) -> None:
+        self._game, self._layout, self._method = game, layout, method
+
+    def reset(self, seed: int) -> None:
+        self._new = [True] * SEATS  # a seat that has seen nothing of this episode yet
+        self._present(self._game.reset(seed))
+
+    def step(self, actions: list[int]) -> tuple[float, float, bool, bool]:
+        players, choices = self._layout.players, self._layout.actions
+        frame = self._game.step(
+            {name: choices[seat][actions[seat]] for seat, name in enumerate(players) if name in self._acting}
+        )
+        self._present(frame)
+        first, second = (frame.rewards.get(name, 0) for name in players)
+        return first, second, frame.terminated, frame.over
+
+    def render(self) -> UInt8Array:
+        picture: Any = None
+        if getattr(self._game.env, "render_mode", None) == "rgb_array":
+            with suppress(NotImplementedError), as_users_own("render"):
+                picture = self._game.env.render()
+        if np.ndim(picture) != 3:
+            raise NoPicture(
+                "This game has no picture to show: its factory must take render_mode='rgb_array'."
+            )
+        return np.asarray(picture, np.uint8)[:, :, :3]
+
+    def close(self) -> None:
+        self._game.close()
+
+    def _present(self, frame: Frame) -> None:
+        self._acting, layout = frame.acting, self._layout
+        for seat, name in enumerate(layout.players):
+            acts = name in frame.acting
+            if acts or frame.over and not frame.terminated and frame.observations.get(name) is not None:
+                layout.show(self.seats[seat], seat, frame.observations[name], self._new[seat])
+                self._new[seat] = False
+            if not acts:
+                self.seats[seat].wait()
+            elif self._method:
+                layout.allow(self.seats[seat], seat, None, self._method.info(self._game, name))
+            else:
+                layout.allow(self.seats[seat], seat, frame.observations[name], frame.infos.get(name))
+
+
+class ForeignBatch(MatchBatch):
+    def __init__(self, name: str, games: list[Dialect], memory: int, stream: GlobalRandom, seed: int) -> None:
+        self.layout, self.method = _examine(name, games[0], memory)
+        self._stream, env = stream, games[0].env
+        spec = _spec(
+            self.layout, games[0].turn_based, (getattr(env, "metadata", None) or {}).get("render_fps", 2)
+        )
+        super().__init__(name, spec, [ForeignMatch(game, self.layout, self.method) for game in games], seed)
+
+    def restart(self, which: IntArray) -> None:
+        if len(which):
+            with self._stream.in_use():
+                super().restart(which)
+
+    def advance(self, actions: IntArray) -> Step:
+        with self._stream.in_use():
+            return super().advance(actions)
+
+    def facts(self) -> dict[str, str]:
+        return self.layout.facts() | ({"mask": f"the method {self.method.name}()"} if self.method else {})
+
+
+class ObservationReader:
+    """For `neupl.load`: one seat's raw observations, read as they were in training."""
+
+    def __init__(self, layout: Layout, mask_method: str | None) -> None:
+        self._method = mask_method
+        self._layout, spec = layout, _spec(layout, turn_based=False, frames_per_second=1)
+        arrays: dict[str, Any] = {VECTOR: np.zeros(spec.vector_size, np.float32)}
+        if spec.pixel_shape:
+            arrays[PIXELS] = np.zeros(spec.pixel_shape, np.uint8)
+        self._seat = Seat(arrays, np.ones(len(spec.actions), np.bool_))
+        self._new = True
+
+    def reset(self) -> None:
+        self._new = True
+
+    def read(self, observation: Any, name: Any, info: dict) -> dict:
+        if name not in self._layout.players:
+            raise UserError(
+                f"Call player(observation, name), with the seat's name: one of {self._layout.players}."
+            )
+        seat = self._layout.players.index(name)
+        if self._method and not any(key in info for key in NAMES):
+            raise UserError(
+                f"This game gives its mask by a method, so call player(observation, name, "
+                f"{{{self._method!r}: env.{self._method}()}})."
+            )
+        self._layout.show(self._seat, seat, observation, self._new)
+        self._layout.allow(self._seat, seat, observation, info)
+        self._new = False
+        return {**self._seat.observations, MASK: self._seat.mask}
+
+    def action(self, index: int, name: Any) -> Any:
+        return self._layout.actions[self._layout.players.index(name)][index]
+
+
+def rules(argument: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    memory = options.get(MEMORY, 1)
+    if isinstance(memory, bool) or memory not in range(1, MAX_MEMORY + 1):
+        raise UserError(f"game.options.{MEMORY} is from 1 to {MAX_MEMORY}, not {memory!r}.")
+    return {**options, MEMORY: int(memory)}
+
+
+def build(make: Make, argument: str, rules: Mapping[str, Any], games: int, seed: int) -> ForeignBatch:
+    """Only a batch of one is ever drawn."""
+    options, stream = {key: value for key, value in rules.items() if key != MEMORY}, GlobalRandom(seed)
+    # PettingZoo warns about its own modules.
+    with stream.in_use(), warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        made = [make(argument, options, games == 1) for _ in range(games)]
+        return ForeignBatch(argument, made, rules.get(MEMORY, 1), stream, seed)
+
+
+def reader(make: Make, argument: str, rules: Mapping[str, Any]) -> ObservationReader:
+    batch = build(lambda name, options, _: make(name, options, False), argument, rules, 1, 0)
+    batch.close()
+    return ObservationReader(batch.layout, batch.method.name if batch.method else None)
+
+
+def _examine(name: str, game: Dialect, memory: int) -> tuple[Layout, MaskMethod | None]:
+    """After a reset, since some games only then make their players and spaces."""
+    with as_users_own(name):
+        _require_two(name, getattr(game.env, "possible_agents", None) or [None] * SEATS)
+        frame = game.reset(0)
+        _require_two(name, players := game.players)
+        seen, acts = ([game.space(kind, player) for player in players] for kind in ("observation", "action"))
+        layout = Layout(players, seen, acts, memory)
+        for player in frame.acting[:1]:
+            actions = layout.actions[players.index(player)]
+            if not find_mask(frame.observations[player], frame.infos.get(player), actions, player):
+                return layout, find_mask_method(game, player, actions)
+        return layout, None
+
+
+def _require_two(name: str, players: list) -> None:
+    if len(players) != SEATS:
+        raise UserError(f"{name} has {len(players)} players. neupl trains games of exactly two players.")
+
+
+def _spec(layout: Layout, turn_based: bool, frames_per_second: float) -> GameSpec:
+    return GameSpec(
+        tuple(map(str, range(max(actions.count for actions in layout.actions)))),
+        vector_size=layout.memory * layout.frame_size,
+        pixel_shape=(layout.memory, *layout.image_shape) if layout.image_shape else (),
+        frames_per_second=frames_per_second,
+        max_batch=MAX_BATCH,
+        turn_based=turn_based,
+    )

@@ -1,0 +1,56 @@
+"""What a move of a turn-based game paid, whether the game says so in `rewards` or only through `last()`."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from pettingzoo import AECEnv
+
+
+class TurnRewards:
+    """`rewards` is believed wherever it says anything, so that nothing is counted twice."""
+
+    def __init__(self, env: Any, inner: Any) -> None:
+        self._env, self._inner = env, inner
+        self._own_last = isinstance(inner, AECEnv) and type(inner).last is not AECEnv.last
+        self._fills_rewards = False
+        self._in_step = True  # whether `last()` has always shown a reward on the move that `rewards` did
+        self._before: dict = {}
+
+    def before_move(self) -> None:
+        self._before = self._owed()
+
+    def after_move(self, mover: Any, players: list, over: bool) -> Mapping:
+        rewards, owed = dict(getattr(self._env, "rewards", None) or {}), self._owed()
+        gains = self._gains(owed, mover, players)
+        if any(rewards.values()):
+            self._fills_rewards = True
+            self._in_step &= all(abs(gains[name] - rewards.get(name, 0)) < 1e-6 for name in players)
+            return rewards
+        if self._own_last and not self._fills_rewards:
+            return self._from_last(over)
+        cleared = self._fills_rewards and not any(owed.values())
+        return gains if self._in_step and not cleared else rewards
+
+    def _owed(self) -> dict:
+        """What `last()` would give each player."""
+        holder = self._inner if isinstance(self._inner, AECEnv) else self._env
+        return dict(getattr(holder, "_cumulative_rewards", None) or {})
+
+    def _gains(self, owed: dict, mover: Any, players: list) -> dict:
+        """A game should clear what the mover has collected, but some keep a running total."""
+        gains = {name: owed[name] - self._before.get(name, 0) if name in owed else 0 for name in players}
+        others, if_cleared = sum(gains.values()) - gains[mover], owed.get(mover, 0)
+        if abs(if_cleared + others) <= abs(gains[mover] + others) or not if_cleared and not others:
+            gains[mover] = if_cleared
+        return gains
+
+    def _from_last(self, over: bool) -> dict:
+        """At the end each player is asked in turn, as PettingZoo's own loop does."""
+        game, rewards = self._inner, {}
+        while game.agent_selection not in rewards and (game.agents or not rewards):
+            rewards[game.agent_selection] = game.last()[1]
+            if over:
+                with suppress(Exception):  # a game that cannot take leave of a player has paid all it will
+                    game.step(None)
+        return rewards

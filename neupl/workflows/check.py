@@ -1,0 +1,52 @@
+"""`neupl.check`: what neupl sees in a game, and what would stop it. Starts no Ray."""
+
+from pathlib import Path
+
+from neupl.basics.listener import Listener
+from neupl.envs.probe import GAMES, RandomPlay, frames_a_second, play_randomly
+from neupl.experiment.config import Config
+from neupl.experiment.loading import Overrides, load_config, resolved
+from neupl.workflows.train import new_job
+
+TIMED_GAMES, TIMED_SECONDS = 8, 0.3
+
+
+def check(
+    config: str | Path | Config, overrides: Overrides = (), *, listener: Listener | None = None
+) -> dict[str, str]:
+    """Returns the findings by topic, and tells them to `listener`. Raises what `neupl.train` would."""
+    settings, listener = load_config(config, overrides), listener or Listener()
+    game = resolved(settings).game
+    played = play_randomly(game.name, game.make)
+    games = min(played.spec.max_batch, 256 if played.spec.compiled else TIMED_GAMES)
+    speed = frames_a_second(game.make, games, TIMED_SECONDS)
+    found = {"game": game.name, **_findings(played, game.rewards)}
+    found["speed"] = f"{speed:,.0f} frames a second, in random play on one core"
+    for topic, text in found.items():
+        listener.notice(f"{topic.capitalize():<16}{text}")
+    new_job(settings)
+    listener.notice(
+        "Nothing would stop it." if played.largest_return else "It would train, but may learn nothing."
+    )
+    return found
+
+
+def _findings(played: RandomPlay, rewards: str) -> dict[str, str]:
+    spec = played.spec
+    pixels = f" and pixels of shape {spec.pixel_shape}" if spec.pixel_shape else ""
+    paid = "half the difference" if rewards == "difference" else "their sum is constant"
+    return {
+        "seats": "two",
+        "moves": "in turns" if played.in_turns else "at the same time",
+        "observations": "the game's own arrays",
+        "actions": f"{len(spec.actions)}",
+        "mask": "the game's own",
+        **played.facts,
+        "network": f"reads {spec.vector_size} numbers{pixels}, and picks one of {len(spec.actions)} actions",
+        "rewards": f"{paid}; returns reached {played.largest_return:.3g}"
+        if played.largest_return
+        else f"none came in {played.frames:,} frames of random play",
+        "episode length": f"{played.frames / played.episodes:.3g} frames in random play"
+        if played.episodes
+        else f"over {played.frames // GAMES:,} frames: none ended in random play",
+    }

@@ -59,6 +59,9 @@ def metrics(run):
 
 
 class Notices(list, Listener):
+    def __bool__(self):
+        return True  # even while empty, or neupl would take it for no listener
+
     def notice(self, text):
         self.append(text)
 

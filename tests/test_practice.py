@@ -8,6 +8,7 @@ from scipy.stats import chisquare
 import neupl
 from neupl.envs import make_batched
 from neupl.envs.tinyfighter import HEALTH, POSITION
+from neupl.experiment.checkpoints import Counters
 from neupl.experiment.config import Appo
 from neupl.experiment.loading import load_config
 from neupl.models.base import masked
@@ -16,6 +17,7 @@ from neupl.population.wrapper import PopulationEnv
 from neupl.training.health import HealthWatch
 from neupl.training.loss import appo_loss, lenient
 from neupl.training.rollout import Rollout
+from neupl.training.schedule import Concurrent, first_graph
 from neupl.workflows.train import new_job
 from tests.helpers import SMALL, Counting, Notices, constant_policy
 
@@ -37,6 +39,14 @@ def test_the_floor_pulls_on_a_saturated_policy_where_entropy_does_not():
 def test_leniency_forgives_a_share_of_losses_and_leaves_gains():
     rewards = np.array([-4, 4, -4, 0], np.float32)
     assert lenient(rewards, np.array([0.75, 0.75, 0, 1])).tolist() == [-1, 4, -4, 0]
+
+
+@pytest.mark.parametrize("limit", ["stop.minutes=1", "stop.minutes=null"])
+def test_leniency_fades_with_or_without_a_budget_and_spares_the_first_agent(limit):
+    config = load_config("quick", ["population.size=2", "appo.leniency=0.8", limit])
+    schedule = Concurrent(config, first_graph(config), {})
+    found = [schedule.leniency(Counters(seconds=30 * n, updates=1500 * n)).tolist() for n in (0, 1, 3)]
+    assert found == [[0, 0.8], [0, 0.4], [0, 0]]
 
 
 def test_the_random_player_gets_its_share_of_every_row():

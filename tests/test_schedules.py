@@ -60,12 +60,11 @@ def test_the_default_network_shares_nothing_with_a_frozen_agent(train):
 
 
 def test_the_papers_network_turns_each_row_into_its_own_best_response(train):
-    settings = (
-        "population.size=4",
-        "stop.env_steps=1.5e5",
-        "appo.entropy_coeff=0.02",
-        "appo.floor_coeff=0.01",
-    )
+    settings = [
+        *("population.size=4", "stop.env_steps=2e5", "model.options.row_scale=30", "appo.lr=1e-3"),
+        *("appo.normalize_advantages=true", "appo.floor_coeff=0.02"),
+        *("appo.entropy_coeff=0.1", "appo.final_entropy_fraction=0.1"),
+    ]
     run = train(*MATRIX, *settings, config="paper-network")
     assert regrets(run, GAME).max() < 0.05
     assert np.max(neupl.evaluate(run, episodes=2)["runs"][0]["policy_distance"]) > 0.45

@@ -9,6 +9,8 @@ from neupl.experiment.checkpoints import Counters, State
 from neupl.experiment.config import Config, Stop
 from neupl.population.graphs import graph_with_last_mixture, own_graph
 
+LENIENT_UPDATES = 3000  # in a run that has no budget
+
 
 def first_graph(config: Config) -> FloatArray:
     """`[size + 1, size]`, with the last mixture below the interaction graph. Nash starts from FP's."""
@@ -46,7 +48,8 @@ class Concurrent:
 
     def leniency(self, counters: Counters) -> FloatArray:
         """`[agents]`. It falls to 0 over the budget. Against the random player nobody needs any."""
-        left = max(0.0, 1 - self.progress(counters))
+        progress = self.progress(counters) if self.config.has_an_end else counters.updates / LENIENT_UPDATES
+        left = max(0.0, 1 - progress)
         return np.where(self.graph[:-1].any(axis=1), (self.config.appo.leniency or 0.0) * left, 0.0)
 
     def change_due(self, counters: Counters, sampler_asks: bool) -> bool:

@@ -15,6 +15,7 @@ from neupl.envs.catalogue import make_batched
 
 GAMES, FRAMES = 2, 400
 MOST_FRAMES, EPISODES = 5000, 4  # a game that says nothing of its returns is played on until some end
+MOST_BYTES = 2**26  # of the vectors that are collected
 # In a short game, agents would otherwise settle before their opponents do, and never try another action.
 ENTROPY_OF_ONE_CHOICE, LEAST_ENTROPY = 0.5, 0.04
 
@@ -100,7 +101,7 @@ def random_vectors(make_game: MakeGame, games: int, anywhere: bool) -> Float32Ar
     game, rng, seen = make_game(games, 0), np.random.default_rng(0), []
     try:
         ended = np.arange(game.games)
-        for _ in range(FRAMES):
+        for _ in range(min(FRAMES, 1 + MOST_BYTES // max(1, game.observations[VECTOR].nbytes))):
             scattered = (ended % 2 == 1) & anywhere
             game.restart(ended[~scattered])
             game.restart_anywhere(ended[scattered])

@@ -30,6 +30,8 @@ class Whitening(nn.Module):
 
     def fit(self, vectors: Float32Array) -> None:
         """ZCA whitening. A direction that never varies in `[rows, inputs]` is passed on as it is."""
+        if len(vectors) < 2:
+            return
         mean = vectors.mean(axis=0, dtype=np.float64)
         centred = vectors - mean
         _, directions = np.linalg.eigh(centred.T @ centred)

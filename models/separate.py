@@ -1,6 +1,7 @@
 """A whole network for each agent, so that one can train while the others stay frozen."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from typing import cast
 
 import torch
 from torch import Tensor, nn
@@ -41,7 +42,7 @@ class SeparateNetworks(PopulationNetwork):
         )
 
     def fit_inputs(self, vectors: Float32Array) -> None:
-        for member in self.members:
+        for member in cast(Iterable[PopulationNetwork], self.members):
             member.fit_inputs(vectors)
 
     def copy_agent(self, source: int, target: int) -> None:

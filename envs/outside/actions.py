@@ -47,8 +47,8 @@ class Actions:
             return None
         entries, mask = entries.astype(np.int64), np.zeros(self.count, np.bool_)
         if isinstance(self.space, spaces.Discrete):
-            entries = entries.ravel()
-            indices = entries[(entries != -1) | (self.space.start < 0)] - self.space.start
+            entries, start = entries.ravel(), int(self.space.start)
+            indices = entries[(entries != -1) | (start < 0)] - start
         elif entries.ndim == 2 and entries.shape[1] == len(self._sizes):
             choices = entries - np.ravel(getattr(self.space, "start", 0))
             if ((choices < 0) | (choices >= self._sizes)).any():

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from numpy.random import mtrand
 
 
 class GlobalRandom:
@@ -17,12 +18,12 @@ class GlobalRandom:
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
-        callers = random.getstate(), np.random.get_bit_generator()
+        callers = random.getstate(), mtrand.get_bit_generator()
         random.setstate(self._python)
-        np.random.set_bit_generator(self._numpy)
+        mtrand.set_bit_generator(self._numpy)
         try:
             yield
         finally:
             self._python = random.getstate()
             random.setstate(callers[0])
-            np.random.set_bit_generator(callers[1])
+            mtrand.set_bit_generator(callers[1])

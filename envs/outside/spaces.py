@@ -70,7 +70,7 @@ class Layout:
         for key, space, place, scale in self._parts[seat]:
             value = self._part(seat, observation, key)
             if isinstance(space, spaces.Discrete) and isinstance(value, int | np.integer):  # the quick way
-                if not 0 <= (choice := int(value) - int(space.start)) < space.n:
+                if not 0 <= (choice := int(value) - int(space.start)) < int(space.n):
                     raise self._outside(seat, key, str(value), space)
                 vector[place.start + choice] = 1
             else:

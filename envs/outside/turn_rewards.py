@@ -47,7 +47,8 @@ class TurnRewards:
 
     def _from_last(self, over: bool) -> dict:
         """At the end each player is asked in turn, as PettingZoo's own loop does."""
-        game, rewards = self._inner, {}
+        game = self._inner
+        rewards: dict = {}
         while game.agent_selection not in rewards and (game.agents or not rewards):
             rewards[game.agent_selection] = game.last()[1]
             if over:

@@ -59,7 +59,10 @@ class Player:
 
 
 def _checked_batch(observation: dict, game: GameSpec, single: bool) -> Arrays:
-    wanted = {MASK: ((len(game.actions),), np.bool_), VECTOR: ((game.vector_size,), np.float32)}
+    wanted: dict[str, Any] = {
+        MASK: ((len(game.actions),), np.bool_),
+        VECTOR: ((game.vector_size,), np.float32),
+    }
     wanted |= {PIXELS: (game.pixel_shape, np.uint8)} if game.pixel_shape else {}
     batch, leading = {}, () if single else np.shape(observation[MASK])[:1]
     for key, (shape, kind) in wanted.items():

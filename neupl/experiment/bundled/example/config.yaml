@@ -31,8 +31,10 @@ population:
   schedule: concurrent
   steps_per_agent: null
   warm_start: false
+  random_share: 0.08
+  anywhere_share: 0.1
 model:
-  name: light
+  name: shared
   options:
     actor_width: 64
     critic_width: 64
@@ -52,15 +54,17 @@ appo:
   reward_scale: null
   final_lr_fraction: 0.02
   final_entropy_fraction: 0.05
+  leniency: 0.6
+  floor_coeff: 0.003
   vtrace_lambda: 0.9
   normalize_advantages: true
   fold_forced_frames: true
 resources:
-  env_runners: 1
+  env_runners: 0
   games_per_runner: null
   learners: 0
   gpus_per_learner: null
-  learner_threads: null
+  learner_threads: 1
   mixed_precision: false
   queue_batches: 2
   wait_seconds: 0.0
@@ -70,5 +74,5 @@ checkpoint:
 log:
   every_seconds: 2.0
 stop:
-  env_steps: null
-  minutes: 1.5
+  env_steps: 14000000
+  minutes: null

@@ -6,10 +6,10 @@ import tempfile
 from pathlib import Path
 
 import neupl
+from neupl.cluster.session import ray_session
 from neupl.evaluation.assess import assess
 from neupl.experiment.config import Config, Resources
 from neupl.experiment.trained import open_run
-from neupl.training.cluster import ray_session
 from neupl.workflows.exploit import exploit_run
 
 GAMES = {

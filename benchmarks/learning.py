@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 import neupl
+from neupl.cluster.session import ray_session
 from neupl.evaluation.assess import arena_of
 from neupl.evaluation.matches import play_matches
 from neupl.experiment.config import Config, Resources
 from neupl.experiment.trained import open_run
 from neupl.matrix import open_game
-from neupl.training.cluster import ray_session
 
 Verdicts = Iterator[tuple[str, bool | None]]  # a line, and whether it meets its target if it has one
 

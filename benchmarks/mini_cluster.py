@@ -19,7 +19,7 @@ from typing import Any
 
 import psutil
 
-from neupl.training import ENVIRONMENT
+from neupl.cluster import ENVIRONMENT
 
 RAY = str(Path(sys.executable).with_name("ray"))
 HEAD, WORKERS = 0, (1, 2)

@@ -8,13 +8,13 @@ import numpy as np
 import neupl
 from benchmarks.learning import regrets
 from neupl.basics.files import make_folder
+from neupl.cluster.session import ray_session
 from neupl.evaluation.exact import exact_exploitability
 from neupl.experiment.config import Config, Resources
 from neupl.experiment.trained import open_run
 from neupl.matrix import gaussian
 from neupl.report import style
 from neupl.report.matrix_figures import LOOKS
-from neupl.training.cluster import ray_session
 
 AGENTS, STRATEGIES = 128, 15
 SETTINGS = [

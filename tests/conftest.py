@@ -4,7 +4,7 @@ import pytest
 from hypothesis import settings
 
 import neupl
-import neupl.training  # sets Ray's environment before anything imports Ray
+import neupl.cluster  # sets Ray's environment before anything imports Ray
 from tests.helpers import SMALL
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -16,8 +16,8 @@ os.environ["SDL_VIDEODRIVER"] = "dummy"
 @pytest.fixture(scope="session")
 def shared_ray():
     """One Ray on loopback for all tests that train in this process."""
+    from neupl.cluster.session import ray_session
     from neupl.experiment.config import Config, Resources
-    from neupl.training.cluster import ray_session
 
     with ray_session(Config(resources=Resources(env_runners=4)), None, print):
         yield

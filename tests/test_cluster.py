@@ -12,11 +12,12 @@ import neupl
 from benchmarks.faults import Drill
 from benchmarks.learning import regrets
 from benchmarks.mini_cluster import RAY, WORKERS, Command, MiniCluster, alive, family
+from neupl.cluster.placement import Placement, place_locally, place_on_cluster
 from neupl.envs.probe import probe
 from neupl.experiment.config import Resources
 from neupl.experiment.loading import load_config, resolved
-from neupl.training.job import Job, Sample
-from neupl.training.placement import Placement, place_locally, place_on_cluster
+from neupl.learning.plan import TrainingPlan
+from neupl.learning.samples import Sample
 from tests.helpers import ROOT, SMALL, metrics
 from tests.test_loss import learner_and_batch
 from tests.test_schedules import GAME, MATRIX
@@ -38,7 +39,7 @@ def test_a_users_game_trains_on_both_workers_resumes_as_a_job_and_is_evaluated(c
     assert {node for node, _ in runners} == {cluster.ip(worker) for worker in WORKERS}
     assert len({seed for _, seed in runners}) == 3
 
-    job = [
+    plan = [
         sys.executable,
         "-m",
         "neupl",
@@ -49,7 +50,7 @@ def test_a_users_game_trains_on_both_workers_resumes_as_a_job_and_is_evaluated(c
         "stop.env_steps=50000",
     ]
     dashboard = f"http://127.0.0.1:{cluster.dashboard_port}"
-    Command(cluster, [RAY, "job", "submit", "--address", dashboard, "--", *job]).finish()
+    Command(cluster, [RAY, "plan", "submit", "--address", dashboard, "--", *plan]).finish()
     (resumed,) = metrics(run)[-1]["runners"]
     assert resumed["node"] != cluster.ip(0) and resumed["seed"] not in {seed for _, seed in runners}
 
@@ -85,7 +86,7 @@ def test_training_survives_every_fault(cluster):
 
 
 def test_an_address_where_nothing_listens_is_told_at_once(tmp_path, monkeypatch):
-    monkeypatch.setattr("neupl.training.cluster._running", lambda: False)
+    monkeypatch.setattr("neupl.cluster.session._running", lambda: False)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         monkeypatch.setenv("RAY_ADDRESS", f"127.0.0.1:{closed.getsockname()[1]}")
@@ -139,19 +140,19 @@ def test_two_learners_stay_in_step_and_learn(train, monkeypatch):
 
 def test_a_slow_learner_drops_the_oldest_samples_and_counts_them(shared_ray):
     from neupl.experiment.checkpoints import Counters
-    from neupl.training.algorithm import rllib_config
-    from neupl.training.learner import Lesson
-    from neupl.training.tally import Tally
+    from neupl.learning.meter import RunMeter
+    from neupl.rllib.algorithm import rllib_config
+    from neupl.rllib.learner import UpdateSettings
 
-    job = Job(resolved(load_config("quick", SMALL)), probe("tinyfighter", {}))
-    algorithm, tally = rllib_config(job, Placement(0, 0, 0, 1)).build_algo(), Tally(Counters(), 3, 3)
+    plan = TrainingPlan(resolved(load_config("quick", SMALL)), probe("tinyfighter", {}))
+    algorithm, meter = rllib_config(plan, Placement(0, 0, 0, 1)).build_algo(), RunMeter(Counters(), 3, 3)
     algorithm.fetch_weights()
-    lesson = Lesson(0, 1e-3, 0.01, np.zeros(3), np.ones(3, bool))
-    algorithm.learn(lambda: lesson, tally, lambda: tally.counters.updates >= 1)
+    settings = UpdateSettings(0, 1e-3, 0.01, np.zeros(3), np.ones(3, bool))
+    algorithm.learn(lambda: settings, meter, lambda: meter.counters.updates >= 1)
     sample: Sample = algorithm.env_runner.sample(broadcast=algorithm._broadcast())
     algorithm.queue.extend([sample] * 20)
-    algorithm.learn(lambda: lesson, tally, lambda: tally.counters.updates >= 2)
-    assert len(algorithm.queue) == 2 and tally.counters.dropped_frames == 18 * sample.frames
+    algorithm.learn(lambda: settings, meter, lambda: meter.counters.updates >= 2)
+    assert len(algorithm.queue) == 2 and meter.counters.dropped_frames == 18 * sample.frames
     algorithm.stop()
 
 
@@ -177,11 +178,11 @@ def test_a_gpu_that_is_not_there_is_refused():
 def test_no_tensor_is_made_on_the_default_device(model):
     """With `meta` as the default, a tensor that ignores its inputs' device cannot mix with them."""
     learner, batch = learner_and_batch(f"model.name={model}", "appo.target_network_update_freq=2")
-    job = Job(
+    plan = TrainingPlan(
         resolved(load_config("rws", [f"model.name={model}", "population.schedule=sequential"])),
         probe("rws", {}),
     )
-    network, agents = job.make_network(), torch.tensor([1, 2, 2])
+    network, agents = plan.make_network(), torch.tensor([1, 2, 2])
     seen = {"observation": torch.zeros(3, 12), "pixels": torch.zeros(3, 4, 15, 15, 3, dtype=torch.uint8)}
     with torch.device("meta"):
         outputs = learner.population.forward_train(batch)

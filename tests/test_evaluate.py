@@ -13,8 +13,8 @@ from PIL import Image, ImageSequence
 from playwright.sync_api import sync_playwright
 
 import neupl
-from neupl.evaluation.doubts import warnings_for
 from neupl.evaluation.results import RunResult
+from neupl.evaluation.warning_rules import warnings_for
 from neupl.experiment.checkpoints import checkpoint_paths
 from tests.helpers import ROOT, SMALL, command
 

@@ -6,19 +6,19 @@ import torch
 from ray.rllib.algorithms.appo.torch.appo_torch_learner import APPOTorchLearner
 from ray.rllib.core import DEFAULT_MODULE_ID
 
+from neupl.cluster.placement import Placement
 from neupl.envs import make_batched
 from neupl.envs.probe import probe
 from neupl.experiment.config import Appo
 from neupl.experiment.loading import load_config, resolved
+from neupl.learning.loss import vtrace
+from neupl.learning.plan import TrainingPlan
+from neupl.learning.rollout import BOOTSTRAP_LOG_PROB, Rollout
 from neupl.models.base import masked
 from neupl.population.acting import network_policy
 from neupl.population.matchmaking import Matchmaker
 from neupl.population.wrapper import PopulationEnv
-from neupl.training.algorithm import rllib_config
-from neupl.training.job import Job
-from neupl.training.loss import vtrace
-from neupl.training.placement import Placement
-from neupl.training.rollout import BOOTSTRAP_LOG_PROB, Rollout
+from neupl.rllib.algorithm import rllib_config
 from neupl.training.schedule import first_graph
 
 
@@ -26,8 +26,8 @@ def learner_and_batch(*overrides):
     config = resolved(
         load_config("paper-tinyfighter", ["population.size=4", "game.options.frames=40", *overrides])
     )
-    job, graph = Job(config, probe("tinyfighter", {})), first_graph(config)[:-1]
-    settings = rllib_config(job, Placement(0, 0, 0, 1))
+    plan, graph = TrainingPlan(config, probe("tinyfighter", {})), first_graph(config)[:-1]
+    settings = rllib_config(plan, Placement(0, 0, 0, 1))
     learner = settings.build_learner(
         spaces={DEFAULT_MODULE_ID: (settings.observation_space, settings.action_space)}
     )

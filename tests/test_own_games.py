@@ -9,9 +9,9 @@ from neupl.envs import make_batched
 from neupl.envs.batched import TooLargeToSolve
 from neupl.envs.outside.openspiel_game import LargeGame
 from neupl.envs.probe import probe, random_actions
+from neupl.learning.rollout import Rollout
 from neupl.population.matchmaking import Matchmaker
 from neupl.population.wrapper import PopulationEnv
-from neupl.training.rollout import Rollout
 from tests.helpers import ROOT, SMALL, command, constant_policy, metrics
 
 DUEL, RELAY = "pettingzoo:tests.own_games:Duel", "pettingzoo:tests.own_games:Relay"

@@ -11,14 +11,14 @@ from neupl.envs.tinyfighter import HEALTH, POSITION
 from neupl.experiment.checkpoints import Counters
 from neupl.experiment.config import Appo
 from neupl.experiment.loading import load_config
+from neupl.learning.health import HealthWatch
+from neupl.learning.loss import appo_loss, lenient
+from neupl.learning.rollout import Rollout
 from neupl.models.base import masked
 from neupl.population.matchmaking import Matchmaker, Practice
 from neupl.population.wrapper import PopulationEnv
-from neupl.training.health import HealthWatch
-from neupl.training.loss import appo_loss, lenient
-from neupl.training.rollout import Rollout
 from neupl.training.schedule import Concurrent, first_graph
-from neupl.workflows.train import new_job
+from neupl.workflows.train import new_plan
 from tests.helpers import SMALL, Counting, Notices, constant_policy
 
 
@@ -104,14 +104,14 @@ def test_evaluation_plays_the_true_game(barely_trained, monkeypatch):
     ],
 )
 def test_a_game_gets_the_practice_that_suits_it(config, expected):
-    chosen = new_job(load_config(config)).config
+    chosen = new_plan(load_config(config)).config
     shares = (chosen.appo.leniency, chosen.population.random_share, chosen.population.anywhere_share)
     assert [share > 0 for share in shares] == expected
 
 
 def test_starts_anywhere_are_refused_where_the_game_has_none():
     with pytest.raises(neupl.UserError, match="has no restart_anywhere"):
-        new_job(load_config("matrix", ["population.anywhere_share=0.5"]))
+        new_plan(load_config("matrix", ["population.anywhere_share=0.5"]))
 
 
 def test_a_trouble_is_told_once_and_again_only_after_a_recovery():

@@ -1,4 +1,4 @@
-"""Each private part of RLlib that neupl/training/rllib_private.py leans on is still there, and still used."""
+"""Each private part of RLlib that neupl/rllib/private.py leans on is still there, and still used."""
 
 import inspect
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import neupl
+from neupl.learning.rollout import Rollout
 from neupl.population.matchmaking import Matchmaker
 from neupl.population.wrapper import PopulationEnv
-from neupl.training.rollout import Rollout
 from tests.helpers import Counting, constant_policy
 
 GAMMA = 0.5

@@ -8,15 +8,16 @@ import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import neupl
+from neupl.cluster.placement import Placement
+from neupl.cluster.session import ray_session
 from neupl.envs.probe import probe
 from neupl.envs.tinyfighter import KICK, LEFT, NOTHING
 from neupl.experiment import checkpoints
 from neupl.experiment.checkpoints import checkpoint_paths, load_newest
 from neupl.experiment.loading import load_config, resolved
-from neupl.training.algorithm import rllib_config
-from neupl.training.cluster import ray_session
-from neupl.training.job import Broadcast, Job
-from neupl.training.placement import Placement
+from neupl.learning.plan import TrainingPlan
+from neupl.learning.samples import Broadcast
+from neupl.rllib.algorithm import rllib_config
 from neupl.training.trainer import Trainer
 from neupl.workflows.train import Stopped
 from tests.helpers import SMALL, command, metrics, started, wait_until
@@ -48,8 +49,8 @@ def test_tensorboard_has_each_agents_curves_the_losses_and_the_payoff_table(lear
 
 def test_new_weights_reach_a_remote_runner_for_both_seats(shared_ray):
     config = resolved(load_config("quick", [*SMALL, "population.size=2", "game.options.frames=10"]))
-    job = Job(config, probe("tinyfighter", {}))
-    algorithm = rllib_config(job, Placement(1, 0, 0, 1)).build_algo()
+    plan = TrainingPlan(config, probe("tinyfighter", {}))
+    algorithm = rllib_config(plan, Placement(1, 0, 0, 1)).build_algo()
     try:
         algorithm.fetch_weights()
         for own, others in ((LEFT, NOTHING), (NOTHING, KICK)):

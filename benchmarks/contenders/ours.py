@@ -12,17 +12,17 @@ import torch
 
 import neupl
 from benchmarks.contenders import WARM_UP_SECONDS, serve
+from neupl.cluster.placement import Placement
+from neupl.cluster.session import ray_session
 from neupl.envs import make_batched
 from neupl.experiment.config import Config, Resources
 from neupl.experiment.run_folder import RunFolder
 from neupl.experiment.trained import network_of, open_run
+from neupl.learning.plan import TrainingPlan
+from neupl.learning.rollout import Rollout
 from neupl.population.acting import network_policy
 from neupl.population.matchmaking import Matchmaker
 from neupl.population.wrapper import PopulationEnv
-from neupl.training.cluster import ray_session
-from neupl.training.job import Job
-from neupl.training.placement import Placement
-from neupl.training.rollout import Rollout
 
 
 def megabytes(process: psutil.Process) -> float:
@@ -68,27 +68,25 @@ def time_stages(folder: Path) -> dict[str, float]:
     from ray.rllib.core import DEFAULT_MODULE_ID
     from ray.rllib.core.learner.training_data import TrainingData
 
-    from neupl.training.algorithm import rllib_config
-    from neupl.training.learner import Lesson
+    from neupl.rllib.algorithm import rllib_config
+    from neupl.rllib.learner import UpdateSettings
 
     run = open_run(folder)
-    job, appo = Job(run.config, run.game), run.config.appo
-    settings = rllib_config(job, Placement(0, 0, 0, 1))
-    learner = settings.build_learner(
-        spaces={DEFAULT_MODULE_ID: (settings.observation_space, settings.action_space)}
-    )
+    plan, appo = TrainingPlan(run.config, run.game), run.config.appo
+    rllib = rllib_config(plan, Placement(0, 0, 0, 1))
+    learner = rllib.build_learner(spaces={DEFAULT_MODULE_ID: (rllib.observation_space, rllib.action_space)})
     learner.restore(run.checkpoint.weights, {}, 0)
     policy, calls = network_policy(network_of(run.checkpoint)), []
-    game = make_batched(run.game_name, job.games_per_runner, 0, run.config.game.options)
+    game = make_batched(run.game_name, plan.games_per_runner, 0, run.config.game.options)
     env = PopulationEnv(game, Matchmaker(run.graph), policy, np.random.default_rng(0))
     rollout = Rollout(
-        env, run.size, job.rows_per_sample, appo.rollout_fragment_length, appo.gamma, 1, job.folds
+        env, run.size, plan.rows_per_sample, appo.rollout_fragment_length, appo.gamma, 1, plan.folds
     )
     found = {"sample_ms": _milliseconds(rollout.sample)}
     env.policy = lambda *inputs: calls.append(inputs) or policy(*inputs)  # type: ignore[func-returns-value]
-    columns, lesson = (
+    columns, settings = (
         rollout.sample().columns,
-        Lesson(0, 0.0, 0.01, np.zeros(run.size), np.ones(run.size, np.bool_)),
+        UpdateSettings(0, 0.0, 0.01, np.zeros(run.size), np.ones(run.size, np.bool_)),
     )
     batch = {key: torch.tensor(column) for key, column in columns.items()}
 
@@ -100,7 +98,7 @@ def time_stages(folder: Path) -> dict[str, float]:
 
     found["bare_sample_ms"] = _milliseconds(lambda: [policy(*inputs) for inputs in calls])
     found["update_ms"] = _milliseconds(
-        lambda: learner.update(TrainingData(episodes=[columns]), lesson=lesson, return_state=True)
+        lambda: learner.update(TrainingData(episodes=[columns]), settings=settings, return_state=True)
     )
     return found | {"bare_update_ms": _milliseconds(bare_update)}
 

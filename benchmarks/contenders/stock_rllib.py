@@ -3,7 +3,7 @@
 import time
 from typing import Any
 
-import neupl.training  # noqa: F401 (Ray's environment comes before Ray)
+import neupl.cluster  # noqa: F401 (Ray's environment comes before Ray)
 
 # isort: split
 import torch
@@ -21,11 +21,11 @@ from torch import Tensor
 
 from benchmarks.contenders import AGENTS, BATCH, FRAGMENT, LEARNING_RATE, serve
 from benchmarks.contenders.flat_game import GRAPH, paper_network
+from neupl.cluster.session import ray_session
 from neupl.experiment.config import Config, Resources
 from neupl.models.base import PopulationNetwork, masked
 from neupl.population.acting import Policy, network_policy
 from neupl.population.gym_view import PopulationGymEnv
-from neupl.training.cluster import ray_session
 
 
 class Module(TorchRLModule, ValueFunctionAPI, TargetNetworkAPI):

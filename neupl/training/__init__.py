@@ -1,16 +1,1 @@
-"""Training with RLlib: the only room that imports Ray."""
-
-import os
-
-from neupl.basics.quiet import LEAN_RLLIB, VERBOSE
-
-# Ray reads these as it is imported, and the processes that it starts here inherit them.
-ENVIRONMENT = {
-    "RAY_USAGE_STATS_ENABLED": "0",  # they make Ray call outside hosts
-    **LEAN_RLLIB,
-    "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
-}
-os.environ.update(ENVIRONMENT)
-
-if not VERBOSE:
-    os.environ.setdefault("RAY_BACKEND_LOG_LEVEL", "fatal")
+"""The run loop: schedules, logs, checkpoints and recovery."""

@@ -9,8 +9,8 @@ from neupl.evaluation.matches import Arena, play_matches
 from neupl.evaluation.metrics import nash_mixture
 from neupl.experiment.checkpoints import Counters
 from neupl.experiment.trained import load_weights
+from neupl.learning.plan import TrainingPlan
 from neupl.population.acting import snapshot_policy
-from neupl.training.job import Job
 from neupl.training.schedule import Concurrent
 
 PATIENCE = 4  # times as long as an estimate took, at least, is spent training before the next
@@ -19,15 +19,15 @@ PATIENCE = 4  # times as long as an estimate took, at least, is spent training b
 class NashSampler:
     """Plays matches in the driver. Training's own episodes never pair agents that the graph keeps apart."""
 
-    def __init__(self, job: Job, schedule: Concurrent) -> None:
-        self._job, self._schedule, self._network = job, schedule, job.make_network().eval()
-        size = job.config.population.size
+    def __init__(self, plan: TrainingPlan, schedule: Concurrent) -> None:
+        self._plan, self._schedule, self._network = plan, schedule, plan.make_network().eval()
+        size = plan.config.population.size
         self._payoffs: FloatArray = np.array(schedule.state.get("payoffs", np.zeros((size, size))))
         self._took = 0.0
 
     def due(self, counters: Counters) -> bool:
         waited = counters.seconds - self._schedule.state.get("estimated_at", 0.0)
-        return waited >= max(self._job.config.population.nash_seconds, PATIENCE * self._took)
+        return waited >= max(self._plan.config.population.nash_seconds, PATIENCE * self._took)
 
     def estimate(self, weights: Arrays, counters: Counters, last: bool = False) -> None:
         """At the end only the last mixture moves: the other rows stay what the agents trained against."""
@@ -44,9 +44,9 @@ class NashSampler:
         schedule.state |= {"payoffs": self._payoffs.tolist(), "estimated_at": counters.seconds + self._took}
 
     def _play(self, weights: Arrays, pairs: np.ndarray, stream: int) -> FloatArray:
-        config = self._job.config
+        config = self._plan.config
         arena = Arena(
-            config.game.make, self._job.game.max_batch, snapshot_policy(load_weights(self._network, weights))
+            config.game.make, self._plan.game.max_batch, snapshot_policy(load_weights(self._network, weights))
         )
         rng = np.random.default_rng([config.seed, stream])
         return play_matches(arena, pairs, config.population.nash_episodes, rng).returns.mean

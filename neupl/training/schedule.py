@@ -57,7 +57,7 @@ class Concurrent:
         return sampler_asks
 
     def record(self, returns: FloatArray) -> None:
-        """Hear, whenever a change is due, of the episodes since the last: see `Tally.take_returns`."""
+        """Hear, whenever a change is due, of the episodes since the last: see `RunMeter.take_returns`."""
 
     def move_on(self, counters: Counters) -> int | None:
         """Make that change. Returns the agent that begins to train, if one does."""

@@ -7,18 +7,18 @@ import numpy as np
 
 from neupl.basics.errors import RunError
 from neupl.basics.listener import Listener
+from neupl.cluster.placement import Placement
+from neupl.cluster.signals import StopRequest
 from neupl.experiment.checkpoints import Checkpoint, Counters, State, load_newest, set_aside_newer
 from neupl.experiment.run_folder import RunFolder
-from neupl.training.algorithm import LearnerLost, rllib_config
+from neupl.learning.meter import RunMeter
+from neupl.learning.plan import TrainingPlan
+from neupl.rllib.algorithm import LearnerLost, rllib_config
+from neupl.rllib.learner import UpdateSettings
 from neupl.training.halving import Halving
-from neupl.training.job import Job
-from neupl.training.keeper import Keeper
-from neupl.training.learner import Lesson
 from neupl.training.nash import NashSampler
-from neupl.training.placement import Placement
+from neupl.training.run_writer import RunWriter
 from neupl.training.schedule import schedule_for
-from neupl.training.signals import StopRequest
-from neupl.training.tally import Tally
 
 ROUND_SECONDS = 0.5  # how long a lost runner may go unnoticed
 STALL_SECONDS = 600.0
@@ -27,12 +27,12 @@ CRASH_WINDOW_SECONDS = 600.0
 
 class Trainer:
     def __init__(
-        self, run: RunFolder, job: Job, placement: Placement, listener: Listener, stop: StopRequest
+        self, run: RunFolder, plan: TrainingPlan, placement: Placement, listener: Listener, stop: StopRequest
     ) -> None:
-        self._run, self._job, self._listener, self._stop = run, job, listener, stop
+        self._run, self._plan, self._listener, self._stop = run, plan, listener, stop
         self._placement = placement
         self._losses: deque[float] = deque(maxlen=3 * max(1, placement.env_runners, placement.learners) + 2)
-        self.algorithm = rllib_config(job, placement).build_algo()
+        self.algorithm = rllib_config(plan, placement).build_algo()
         self._healthy = placement.env_runners
 
     def train(self, start: Checkpoint) -> Counters:
@@ -45,27 +45,27 @@ class Trainer:
                     self._round()
                 except LearnerLost:
                     self._recover()
-            return self.keeper.saved
+            return self.writer.saved
         finally:
             self.algorithm.stop()
 
     def _begin(self, start: Checkpoint) -> None:
         state: State = start.state
-        job, algorithm, updates = self._job, self.algorithm, state.counters.updates
+        plan, algorithm, updates = self._plan, self.algorithm, state.counters.updates
         self.schedule = (
-            Halving(job.config, np.array(state.graph), state.schedule, job.attempts)
-            if job.attempts
-            else schedule_for(job.config, state)
+            Halving(plan.config, np.array(state.graph), state.schedule, plan.attempts)
+            if plan.attempts
+            else schedule_for(plan.config, state)
         )
-        self.nash = NashSampler(job, self.schedule) if job.config.population.sampler == "nash" else None
-        self.tally = Tally(state.counters, job.config.population.size, job.opponents)
+        self.nash = NashSampler(plan, self.schedule) if plan.config.population.sampler == "nash" else None
+        self.meter = RunMeter(state.counters, plan.config.population.size, plan.opponents)
         set_aside_newer(self._run.checkpoints, state.counters.env_steps)
-        self.keeper = Keeper(self._run, job, state, self.tally, self._listener.notice)
+        self.writer = RunWriter(self._run, plan, state, self.meter, self._listener.notice)
         weights, trainer = start.weights, start.trainer
         if weights:
             algorithm.on_learners(lambda learner: learner.restore(weights, trainer, updates))
         else:
-            vectors = job.typical_vectors()
+            vectors = plan.typical_vectors()
             algorithm.on_learners(lambda learner: learner.fit_inputs(vectors))
         self._send_graph()
         algorithm.stream = state.counters.env_steps
@@ -76,58 +76,58 @@ class Trainer:
 
     def _over(self) -> bool:
         """Only once saved, so that a learner that is lost during the last save is still recovered."""
-        return self._leaving() and self.keeper.saved.env_steps == self.tally.counters.env_steps
+        return self._leaving() and self.writer.saved.env_steps == self.meter.counters.env_steps
 
     def _leaving(self) -> bool:
-        return self._stop.signal is not None or self.schedule.share_done(self.tally.counters) >= 1
+        return self._stop.signal is not None or self.schedule.share_done(self.meter.counters) >= 1
 
-    def _lesson(self) -> Lesson:
-        counters, appo = self.tally.counters, self._job.config.appo
+    def _settings(self) -> UpdateSettings:
+        counters, appo = self.meter.counters, self._plan.config.appo
         progress = min(self.schedule.progress(counters), 1)
-        return Lesson(
+        return UpdateSettings(
             counters.updates,
             appo.lr * (1 - progress * (1 - appo.final_lr_fraction)),
-            self._job.entropy_coeff * (1 - progress * (1 - appo.final_entropy_fraction)),
+            self._plan.entropy_coeff * (1 - progress * (1 - appo.final_entropy_fraction)),
             self.schedule.leniency(counters),
             self.schedule.training,
         )
 
     def _round(self) -> None:
-        counters, keeper = self.tally.counters, self.keeper
+        counters, writer = self.meter.counters, self.writer
         began, frames = time.monotonic(), counters.env_steps
 
         def enough() -> bool:
             heard = counters.env_steps > frames
             self._tick(heard)
-            due = heard and (keeper.checkpoint_due or keeper.line_due or self._change_due())
+            due = heard and (writer.checkpoint_due or writer.line_due or self._change_due())
             return due or self._leaving() or time.monotonic() - began > ROUND_SECONDS
 
-        self.algorithm.learn(self._lesson, self.tally, enough)
+        self.algorithm.learn(self._settings, self.meter, enough)
         self._watch_runners()
         leaving = self._leaving()
         self._follow_schedule(finished=self.schedule.share_done(counters) >= 1)
-        if self.tally.has_news and (leaving or keeper.line_due or keeper.checkpoint_due):
-            line = keeper.write_line(self.schedule, self._lesson().lr, last=leaving)
+        if self.meter.has_news and (leaving or writer.line_due or writer.checkpoint_due):
+            line = writer.write_line(self.schedule, self._settings().lr, last=leaving)
             self._listener.progress(line, self.schedule.share_done(counters))
             # An attempt that meets no reward is no trouble to mend, but a finding for the report.
-            for warning in () if self._job.attempts else self.tally.health.warnings():
+            for warning in () if self._plan.attempts else self.meter.health.warnings():
                 self._listener.notice(warning)
-        if leaving or keeper.checkpoint_due:
+        if leaving or writer.checkpoint_due:
             self._save()
 
     def _change_due(self) -> bool:
-        counters = self.tally.counters
+        counters = self.meter.counters
         return self.schedule.change_due(counters, self.nash is not None and self.nash.due(counters))
 
     def _follow_schedule(self, finished: bool) -> None:
-        counters, due = self.tally.counters, self._change_due()
+        counters, due = self.meter.counters, self._change_due()
         if self.nash and (due or finished):
             self.nash.estimate(self.algorithm.weights, counters, last=finished)
         if due:
-            self.schedule.record(self.tally.take_returns())
+            self.schedule.record(self.meter.take_returns())
         if due and not finished:
             if agent := self.schedule.move_on(counters):
-                warm = self._job.config.population.warm_start
+                warm = self._plan.config.population.warm_start
                 self.algorithm.on_learners(lambda learner: learner.begin_agent(agent, warm))
             self._send_graph()
 
@@ -139,9 +139,9 @@ class Trainer:
     def _tick(self, heard: bool) -> None:
         now = time.monotonic()
         if self._clock is not None:
-            self.tally.counters.seconds += now - self._clock
+            self.meter.counters.seconds += now - self._clock
         elif heard:  # the first sample's own time is unknown: take the update after it as its like
-            self.tally.counters.seconds += min(now - self._heard_at, ROUND_SECONDS / 10)
+            self.meter.counters.seconds += min(now - self._heard_at, ROUND_SECONDS / 10)
         if heard or self._clock is not None:
             self._clock = now
         if heard:
@@ -149,7 +149,7 @@ class Trainer:
 
     def _save(self) -> None:
         trainer = self.algorithm.on_learners(lambda learner: learner.trainer_state())[0]
-        self.keeper.save(self.schedule, self.algorithm.weights, trainer)
+        self.writer.save(self.schedule, self.algorithm.weights, trainer)
 
     def _watch_runners(self) -> None:
         healthy = self.algorithm.env_runner_group.num_healthy_remote_workers()
@@ -160,9 +160,9 @@ class Trainer:
             self._count_losses(self._healthy - healthy, "Runners")
         elif healthy > self._healthy:
             self._listener.notice(f"Replaced {healthy - self._healthy} runner(s).")
-            self.tally.counters.runner_restarts += healthy - self._healthy
+            self.meter.counters.runner_restarts += healthy - self._healthy
         self._healthy = healthy
-        if time.monotonic() - self._heard_at > max(STALL_SECONDS, self._job.config.resources.wait_seconds):
+        if time.monotonic() - self._heard_at > max(STALL_SECONDS, self._plan.config.resources.wait_seconds):
             self._save()
             raise RunError("No runner has answered for too long, so the run saved and stopped.")
 
@@ -179,7 +179,7 @@ class Trainer:
 
     def _recover(self) -> None:
         self._count_losses(1, "Learners")
-        lost = self.tally.counters
+        lost = self.meter.counters
         checkpoint = load_newest(self._run.checkpoints, self._listener.notice)
         assert checkpoint is not None, "every run saves before it trains"
         kept = checkpoint.state.counters

@@ -113,10 +113,10 @@ def _shortest_name(path: Path, everyone: list[Path]) -> str:
 
 
 def _gather(first: "TrainedRun", assessed: list["RunResult"], episodes: int, seed: int) -> "Results":
-    from neupl.evaluation.doubts import warnings_for
     from neupl.evaluation.groups import group_runs
     from neupl.evaluation.matches import even
     from neupl.evaluation.results import GameFacts, Results
+    from neupl.evaluation.warning_rules import warnings_for
 
     spec = first.game
     for result in assessed:

@@ -20,7 +20,7 @@ from neupl.workflows.train import train
 def train_all(runs: Mapping[Path, Config], address: str | None, listener: Listener) -> None:
     if not runs:
         return
-    from neupl.training.cluster import room_for_runs
+    from neupl.cluster.session import room_for_runs
 
     room, resources = room_for_runs(next(iter(runs.values())), len(runs), address)
     if room > 1:

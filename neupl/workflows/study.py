@@ -13,7 +13,7 @@ from neupl.experiment.stored import lacks_later_settings
 from neupl.workflows.evaluate import DEFAULT_EPISODES, check_options, evaluate
 from neupl.workflows.exploit import Exploit
 from neupl.workflows.side_by_side import train_all
-from neupl.workflows.train import new_job
+from neupl.workflows.train import new_plan
 
 SAMPLERS = ("fp", "afp")
 MAX_REPLICATES = 1000
@@ -39,7 +39,7 @@ def study(
     base = load_config(config, changes)
     if "population.sampler" in changes or base.population.graph:
         raise UserError("A study runs both FP and AFP. Leave out population.sampler and population.graph.")
-    base = new_job(base).config
+    base = new_plan(base).config
     if not base.has_an_end:
         raise UserError("A study's runs must end. Set stop.minutes or stop.env_steps.")
     base = _as_begun(base, RunFolder(folder / "runs" / f"fp-seed{base.seed}"), config, changes, listener)

@@ -14,7 +14,7 @@ from neupl.experiment.loading import Overrides, config_for_resume, load_config, 
 from neupl.experiment.run_folder import RunFolder
 
 if TYPE_CHECKING:
-    from neupl.training.job import Job
+    from neupl.learning.plan import TrainingPlan
 
 
 class Stopped(KeyboardInterrupt):
@@ -47,12 +47,12 @@ def train(
     settings = load_config(config, overrides)
     run = RunFolder(_unused_folder(config) if out is None else Path(out).expanduser())
     run.require_free()
-    job = new_job(settings, listener)
+    plan = new_plan(settings, listener)
     with run.locked():
         run.require_free()
-        run.write_config(job.config)
+        run.write_config(plan.config)
         try:
-            _launch(run, job, None, address, listener)
+            _launch(run, plan, None, address, listener)
         except UserError:
             if not run.checkpoints.exists():  # it never began, so the same --out must work again
                 run.config.unlink()
@@ -80,52 +80,52 @@ def _resume(run: RunFolder, overrides: Overrides, address: str | None, listener:
                 f"{run.path} has reached its limit. Raise stop.minutes or stop.env_steps to go on."
             )
             return run.path
-        job = _job(config, listener)
-        config = suited(config, set(Appo.model_fields), job.game)  # an override may say `auto`
-        job = replace(job, config=config)
+        plan = _plan(config, listener)
+        config = suited(config, set(Appo.model_fields), plan.game)  # an override may say `auto`
+        plan = replace(plan, config=config)
         listener.notice(_resume_notice(run, checkpoint))
         run.write_config(config)
         try:
-            _launch(run, job, checkpoint, address, listener)
+            _launch(run, plan, checkpoint, address, listener)
         except UserError:
             run.write_config(stored or trained_as)  # or the refused request would stick to the run
             raise
     return run.path
 
 
-def new_job(config: Config, listener: Listener | None = None) -> "Job":
+def new_plan(config: Config, listener: Listener | None = None) -> "TrainingPlan":
     """With the config resolved, and its game and network tried."""
-    job = _job(resolved(config), listener or Listener())
-    if config.population.anywhere_share and not job.game.starts_anywhere:
+    plan = _plan(resolved(config), listener or Listener())
+    if config.population.anywhere_share and not plan.game.starts_anywhere:
         raise UserError(
             f"{config.game.name} has no restart_anywhere, so population.anywhere_share must be 0 or auto."
         )
-    return replace(job, config=suited(job.config, config.appo.model_fields_set, job.game))
+    return replace(plan, config=suited(plan.config, config.appo.model_fields_set, plan.game))
 
 
-def _job(config: Config, listener: Listener) -> "Job":
+def _plan(config: Config, listener: Listener) -> "TrainingPlan":
     from neupl.envs.probe import play_randomly
-    from neupl.training.job import Job
+    from neupl.learning.plan import TrainingPlan
 
     also_look_in(config.code_folder)
     played = play_randomly(config.game.name, config.game.make)
     for topic in ("mask", "out of bounds"):
         if topic in played.facts:
             listener.notice(f"{topic.capitalize()}: {played.facts[topic]}.")
-    job = Job(config, played.spec)
-    _try_network(job)
-    return job
+    plan = TrainingPlan(config, played.spec)
+    _try_network(plan)
+    return plan
 
 
-def _try_network(job: "Job") -> None:
+def _try_network(plan: "TrainingPlan") -> None:
     import torch
 
     from neupl.envs.batched import PIXELS, VECTOR
 
-    network, game, agents = job.make_network(), job.game, torch.ones(2, dtype=torch.int64)
+    network, game, agents = plan.make_network(), plan.game, torch.ones(2, dtype=torch.int64)
     observations = {VECTOR: torch.zeros(2, game.vector_size)}
     observations |= {PIXELS: torch.zeros(2, *game.pixel_shape, dtype=torch.uint8)} if game.pixel_shape else {}
-    with as_users_own(job.config.model.name):
+    with as_users_own(plan.config.model.name):
         features = network.encode(observations)
         shapes = [
             tuple(network.actor(features, agents).shape),
@@ -133,18 +133,20 @@ def _try_network(job: "Job") -> None:
         ]
     if shapes != [(2, len(game.actions)), (2,)]:
         raise UserError(
-            f"For 2 rows, {job.config.model.name}'s actor and critic must give the shapes "
+            f"For 2 rows, {plan.config.model.name}'s actor and critic must give the shapes "
             f"(2, {len(game.actions)}) and (2,), not {shapes[0]} and {shapes[1]}."
         )
 
 
 def _launch(
-    run: RunFolder, job: "Job", start: Checkpoint | None, address: str | None, listener: Listener
+    run: RunFolder, plan: "TrainingPlan", start: Checkpoint | None, address: str | None, listener: Listener
 ) -> None:
     from neupl.training.launch import launch, untrained
     from neupl.training.schedule import first_graph
 
-    counters, signal = launch(run, job, start or untrained(job, first_graph(job.config)), address, listener)
+    counters, signal = launch(
+        run, plan, start or untrained(plan, first_graph(plan.config)), address, listener
+    )
     summary = f"Saved {run.path} at {counters.env_steps:,} frames and {counters.seconds:.0f} s of training."
     if signal is not None:
         raise Stopped(f"{summary} Go on with --resume.")

@@ -11,18 +11,18 @@ from neupl.basics.versions import library_versions
 from neupl.experiment.checkpoints import Checkpoint, State, save_checkpoint
 from neupl.experiment.logs import RunLog
 from neupl.experiment.run_folder import RunFolder
-from neupl.training.job import Job
+from neupl.learning.meter import RunMeter
+from neupl.learning.plan import TrainingPlan
 from neupl.training.schedule import Concurrent
-from neupl.training.tally import Tally
 
 IMAGE_SECONDS = 20.0
 
 
-class Keeper:
+class RunWriter:
     def __init__(
-        self, run: RunFolder, job: Job, start: State, tally: Tally, notify: Callable[[str], None]
+        self, run: RunFolder, plan: TrainingPlan, start: State, meter: RunMeter, notify: Callable[[str], None]
     ) -> None:
-        self._run, self._job, self._tally, self._notify = run, job, tally, notify
+        self._run, self._plan, self._meter, self._notify = run, plan, meter, notify
         self._log = RunLog(run, start.logs, start.counters.env_steps)
         self._logged_at = self._saved_at = start.counters.seconds
         self._drawn_at = -np.inf
@@ -32,35 +32,35 @@ class Keeper:
 
     @property
     def line_due(self) -> bool:
-        return self._tally.counters.seconds - self._logged_at >= self._job.config.log.every_seconds
+        return self._meter.counters.seconds - self._logged_at >= self._plan.config.log.every_seconds
 
     @property
     def checkpoint_due(self) -> bool:
-        return self._tally.counters.seconds - self._saved_at >= self._job.config.checkpoint.every_seconds
+        return self._meter.counters.seconds - self._saved_at >= self._plan.config.checkpoint.every_seconds
 
     def write_line(self, schedule: Concurrent, lr: float, last: bool) -> dict:
-        line = {**self._tally.line(), "lr": lr}
+        line = {**self._meter.line(), "lr": lr}
         self._logged_at = line["seconds"]
         with self._surviving_the_disk():
             self._log.write(line)
             if last or self._logged_at - self._drawn_at >= IMAGE_SECONDS:
                 self._drawn_at, steps = self._logged_at, line["env_steps"]
                 self._log.write_table(
-                    "payoffs", steps, self._tally.payoff_table(), self._job.game.max_return, 0
+                    "payoffs", steps, self._meter.payoff_table(), self._plan.game.max_return, 0
                 )
                 self._log.write_table("interaction_graph", steps, schedule.graph[:-1], 1.0, 1)
         return line
 
     def save(self, schedule: Concurrent, weights: Arrays, trainer: Arrays) -> None:
         """Stops the run when the disk refuses: going on would put more than one interval at risk."""
-        counters, config = self._tally.counters.model_copy(), self._job.config
+        counters, config = self._meter.counters.model_copy(), self._plan.config
         if not all(np.isfinite(array).all() for array in weights.values()):
             raise RunError(
                 "The weights are not finite, so the run stopped. The last good checkpoint is kept."
             )
         state = State(
             config=config,
-            game=self._job.game,
+            game=self._plan.game,
             counters=counters,
             graph=schedule.graph.tolist(),
             schedule=schedule.state,

@@ -9,9 +9,7 @@ import numpy as np
 from numba import njit
 
 from neupl.basics.arrays import Arrays, BoolArray, Float32Array, FloatArray, IntArray
-from neupl.population.acting import by_seat, take_rows
-from neupl.population.wrapper import PopulationEnv
-from neupl.training.job import (
+from neupl.learning.samples import (
     ACTIONS,
     AGENTS,
     DISCOUNTS,
@@ -23,6 +21,8 @@ from neupl.training.job import (
     Episodes,
     Sample,
 )
+from neupl.population.acting import by_seat, take_rows
+from neupl.population.wrapper import PopulationEnv
 
 NO_ROW = -1
 # V-trace does not look at the loss mask: a bootstrap row's own TD error would flow back and cancel the

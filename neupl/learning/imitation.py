@@ -6,10 +6,11 @@ import torch
 from neupl.basics.arrays import Arrays
 from neupl.envs.batched import SEATS, Situations
 from neupl.experiment.trained import TrainedRun
+from neupl.learning.plan import TrainingPlan
+from neupl.learning.samples import MASKS
 from neupl.models.base import PopulationNetwork, masked
 from neupl.population.acting import by_seat, choose_actions, probabilities, take_rows
 from neupl.population.graphs import with_random_player
-from neupl.training.job import MASKS, Job
 
 # Situations, and the games that are played at once to collect them: in a compiled game, and in any other.
 COMPILED, SLOW = (100_000, 256), (8_000, 8)
@@ -18,14 +19,14 @@ STEPS, BATCH, LR = 800, 512, 0.01
 SMOOTHING = 0.02  # the share of uniform play in what is imitated, so that the copy still explores
 
 
-def starting_weights(job: Job, target: TrainedRun, mixture: int, teacher: int) -> Arrays:
-    """The weights of the job's network, in which each attempt that imitates plays as agent `teacher` does."""
+def starting_weights(plan: TrainingPlan, target: TrainedRun, mixture: int, teacher: int) -> Arrays:
+    """The network's weights, in which each attempt that imitates plays as agent `teacher` does."""
     with torch.random.fork_rng(devices=[]):
-        torch.manual_seed(job.config.seed)
-        network = job.make_network().eval()
-        network.fit_inputs(job.typical_vectors())
-        first, *others = (number for number, attempt in enumerate(job.attempts, 1) if attempt.imitates)
-        seen = _situations(target, mixture, teacher, np.random.default_rng(job.config.seed))
+        torch.manual_seed(plan.config.seed)
+        network = plan.make_network().eval()
+        network.fit_inputs(plan.typical_vectors())
+        first, *others = (number for number, attempt in enumerate(plan.attempts, 1) if attempt.imitates)
+        seen = _situations(target, mixture, teacher, np.random.default_rng(plan.config.seed))
         _imitate(network, first, seen, _chances(target, teacher, seen))
     for number in others:
         network.copy_agent(first, number)

@@ -15,13 +15,14 @@ from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 
 from neupl.basics.arrays import Arrays
 from neupl.basics.errors import RunError
-from neupl.training import rllib_private
-from neupl.training.job import Broadcast, GameFailure, Job, Sample
-from neupl.training.learner import Lesson, PopulationLearner, Update
-from neupl.training.module import PopulationModule
-from neupl.training.placement import Placement
-from neupl.training.runner import PopulationRunner
-from neupl.training.tally import Tally
+from neupl.cluster.placement import Placement
+from neupl.learning.meter import RunMeter
+from neupl.learning.plan import TrainingPlan
+from neupl.learning.samples import Broadcast, GameFailure, Sample
+from neupl.rllib import private
+from neupl.rllib.learner import PopulationLearner, Update, UpdateSettings
+from neupl.rllib.module import PopulationModule
+from neupl.rllib.runner import PopulationRunner
 
 NAP_SECONDS = 0.1
 
@@ -30,13 +31,13 @@ class LearnerLost(Exception):
     """A remote learner died, or its node did."""
 
 
-def rllib_config(job: Job, placement: Placement) -> APPOConfig:
-    appo = job.config.appo
+def rllib_config(plan: TrainingPlan, placement: Placement) -> APPOConfig:
+    appo = plan.config.appo
     return (
         APPOConfig(PopulationAPPO)
         .environment(
-            observation_space=spaces.Box(-np.inf, np.inf, (job.game.vector_size,)),
-            action_space=spaces.Discrete(len(job.game.actions)),
+            observation_space=spaces.Box(-np.inf, np.inf, (plan.game.vector_size,)),
+            action_space=spaces.Discrete(len(plan.game.actions)),
         )
         .env_runners(
             env_runner_cls=PopulationRunner,
@@ -50,16 +51,16 @@ def rllib_config(job: Job, placement: Placement) -> APPOConfig:
         )
         .learners(
             learner_class=PopulationLearner,
-            learner_config_dict={"job": job, "threads": placement.learner_threads},
+            learner_config_dict={"plan": plan, "threads": placement.learner_threads},
             num_learners=placement.learners,
             num_gpus_per_learner=placement.gpus_per_learner,
         )
-        .rl_module(rl_module_spec=RLModuleSpec(PopulationModule, model_config={"job": job}))
+        .rl_module(rl_module_spec=RLModuleSpec(PopulationModule, model_config={"plan": plan}))
         .training(
             lr=appo.lr,
             gamma=appo.gamma,
             vf_loss_coeff=appo.vf_loss_coeff,
-            entropy_coeff=job.entropy_coeff,
+            entropy_coeff=plan.entropy_coeff,
             clip_param=appo.clip_param,
             grad_clip=appo.grad_clip,
             train_batch_size_per_learner=appo.train_batch_size,
@@ -77,28 +78,30 @@ def rllib_config(job: Job, placement: Placement) -> APPOConfig:
             env_runner_restore_timeout_s=5,
         )
         .reporting(min_time_s_per_iteration=0)
-        .debugging(seed=job.config.seed, log_level="CRITICAL", log_sys_usage=False)
+        .debugging(seed=plan.config.seed, log_level="CRITICAL", log_sys_usage=False)
     )
 
 
-class PopulationAPPO(rllib_private.WithoutResultsFolder, APPO):
+class PopulationAPPO(private.WithoutResultsFolder, APPO):
     learner_group: Any
 
     def setup(self, config: APPOConfig) -> None:
         super().setup(config)
-        self.job: Job = self.config.learner_config_dict["job"]
+        self.plan: TrainingPlan = self.config.learner_config_dict["plan"]
         self.queue: deque[Sample] = deque()
         self._unread: deque[Sample | GameFailure] = deque()
         self.weights: Arrays = {}
         self.stream = 0
-        run = self.job.config
-        self._samples_per_batch = math.ceil(run.appo.train_batch_size / self.job.rows_per_sample)
+        run = self.plan.config
+        self._samples_per_batch = math.ceil(run.appo.train_batch_size / self.plan.rows_per_sample)
         self._samples_per_batch *= max(1, self.config.num_learners)
         self._capacity = run.resources.queue_batches * self._samples_per_batch
 
-    def learn(self, lesson: Callable[[], Lesson], tally: Tally, enough: Callable[[], bool]) -> None:
+    def learn(
+        self, settings: Callable[[], UpdateSettings], meter: RunMeter, enough: Callable[[], bool]
+    ) -> None:
         """One RLlib iteration: it brings back lost runners, then updates until `enough`."""
-        self._lesson, self._tally, self._enough = lesson, tally, enough
+        self._settings, self._meter, self._enough = settings, meter, enough
         self.step()
 
     def training_step(self) -> None:
@@ -108,7 +111,7 @@ class PopulationAPPO(rllib_private.WithoutResultsFolder, APPO):
             if len(self.queue) >= self._samples_per_batch:
                 batch = [self.queue.popleft() for _ in range(self._samples_per_batch)]
             while len(self.queue) > self._capacity:
-                self._tally.drop(self.queue.popleft())
+                self._meter.drop(self.queue.popleft())
             if self.config.num_env_runners > 1:
                 self._ask_idle_runners()  # before the update, so that they play while the learner works
             if batch:
@@ -130,18 +133,18 @@ class PopulationAPPO(rllib_private.WithoutResultsFolder, APPO):
 
     def replace_learners(self) -> None:
         """A new data-parallel group with untrained weights, for the caller to restore."""
-        rllib_private.kill_learners(self.learner_group)
+        private.kill_learners(self.learner_group)
         specs = self.config.get_multi_rl_module_spec(spaces=self.spaces, inference_only=False)
         self.learner_group = self.config.build_learner_group(rl_module_spec=specs)
 
     def cleanup(self) -> None:
         """RLlib would first wait for an answer from every runner, the unreachable ones too."""
-        rllib_private.kill_learners(self.learner_group)
-        rllib_private.kill_runners(self.env_runner_group)
+        private.kill_learners(self.learner_group)
+        private.kill_runners(self.env_runner_group)
         self.env_runner.stop()
 
     def _broadcast(self) -> Broadcast:
-        return Broadcast(self._tally.counters.updates, self.weights, self._lesson().training, self.stream)
+        return Broadcast(self._meter.counters.updates, self.weights, self._settings().training, self.stream)
 
     def _ask_idle_runners(self) -> None:
         group = self.env_runner_group
@@ -167,7 +170,7 @@ class PopulationAPPO(rllib_private.WithoutResultsFolder, APPO):
             reply = self._unread.popleft()
             if isinstance(reply, GameFailure):
                 raise reply.error
-            self._tally.add_sample(reply)
+            self._meter.add_sample(reply)
             self.queue.append(reply)
 
     def _replies(self, wait: bool) -> list[Sample | GameFailure]:
@@ -177,35 +180,37 @@ class PopulationAPPO(rllib_private.WithoutResultsFolder, APPO):
         if wait and not group.num_healthy_remote_workers():
             time.sleep(NAP_SECONDS)
         elif wait:
-            rllib_private.wait_for_a_reply(group, NAP_SECONDS)
+            private.wait_for_a_reply(group, NAP_SECONDS)
         return [reply for _, reply in group.fetch_ready_async_reqs(tags="sample")]
 
     def _update(self, batch: list[Sample]) -> None:
-        lesson = self._lesson()
+        settings = self._settings()
         columns, group = [sample.columns for sample in batch], self.learner_group
         if group.is_local:
             updates = group.update(
-                training_data=TrainingData(episodes=columns), lesson=lesson, return_state=True
+                training_data=TrainingData(episodes=columns), settings=settings, return_state=True
             )
         else:
-            updates = self._update_remotely(TrainingData(episodes_refs=columns), lesson)
+            updates = self._update_remotely(TrainingData(episodes_refs=columns), settings)
         if not all(math.isfinite(value) for update in updates for value in update.losses.values()):
             raise RunError(
-                f"The loss was not finite at update {lesson.updates + 1}, so the run stopped. The last good "
-                "checkpoint is kept: resume with a lower appo.lr or appo.reward_scale."
+                f"The loss was not finite at update {settings.updates + 1}, so the run stopped. The last "
+                "good checkpoint is kept: resume with a lower appo.lr or appo.reward_scale."
             )
         self.weights = next(update.weights for update in updates if update.weights)
-        self._tally.add_update(batch, updates[0].losses)
+        self._meter.add_update(batch, updates[0].losses)
 
-    def _update_remotely(self, data: TrainingData, lesson: Lesson) -> list[Update]:
+    def _update_remotely(self, data: TrainingData, settings: UpdateSettings) -> list[Update]:
         """Replies are taken one by one: a learner whose peer is gone would never give its own."""
         group = self.learner_group
         try:
-            updates = group.update(training_data=data, lesson=lesson, return_state=True, async_update=True)
+            updates = group.update(
+                training_data=data, settings=settings, return_state=True, async_update=True
+            )
             while len(updates) < len(group):
-                if not rllib_private.wait_for_a_reply(group, 3600):
+                if not private.wait_for_a_reply(group, 3600):
                     raise LearnerLost
-                updates += rllib_private.learner_replies(group)
+                updates += private.learner_replies(group)
         except ray.exceptions.RayError as error:
             raise _learner_failure(error) from error
         return updates

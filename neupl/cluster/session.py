@@ -17,11 +17,11 @@ import torch
 import neupl
 from neupl.basics.errors import UserError
 from neupl.basics.user_code import loaded_user_modules
+from neupl.cluster import ENVIRONMENT
+from neupl.cluster.orphans import descendants, ending_orphans
+from neupl.cluster.placement import Placement, describe, local_cores, place_locally, place_on_cluster
+from neupl.cluster.quiet_ray import init_ray, quiet_ray
 from neupl.experiment.config import Config, Resources
-from neupl.training import ENVIRONMENT
-from neupl.training.placement import Placement, describe, local_cores, place_locally, place_on_cluster
-from neupl.training.quiet_ray import init_ray, quiet_ray
-from neupl.training.reaper import descendants, reaping
 
 OBJECT_STORE_BYTES_PER_PROCESS = 200 * 2**20
 BYTES_PER_LOCAL_RUN = 3 * 2**30
@@ -82,7 +82,7 @@ def _connected(cluster: str | None, local: Placement | None, wait_seconds: float
     with quiet_ray(), ExitStack() as on_leaving:
         import ray
 
-        from neupl.training.rllib_private import on_loopback
+        from neupl.cluster.loopback import on_loopback
 
         if local:
             on_leaving.enter_context(on_loopback())
@@ -96,7 +96,7 @@ def _connected(cluster: str | None, local: Placement | None, wait_seconds: float
                 object_store_memory=memory,
                 _system_config=SMALL_MESSAGES_GO_DIRECT,
             )
-            on_leaving.enter_context(reaping(descendants() - before))
+            on_leaving.enter_context(ending_orphans(descendants() - before))
             on_leaving.callback(ray.shutdown)  # gracefully, before the reaper
         elif not _running():
             on_leaving.callback(ray.shutdown)

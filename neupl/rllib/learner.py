@@ -16,15 +16,16 @@ from torch import Tensor
 
 from neupl.basics.arrays import Arrays, BoolArray, Float32Array, FloatArray
 from neupl.basics.memory import reuse_freed_memory
-from neupl.training.job import AGENTS, LOSS_MASK, REWARDS, Job
-from neupl.training.loss import appo_loss, lenient
-from neupl.training.module import PopulationModule
-from neupl.training.rllib_private import DirectAPPOLearner
+from neupl.learning.loss import appo_loss, lenient
+from neupl.learning.plan import TrainingPlan
+from neupl.learning.samples import AGENTS, LOSS_MASK, REWARDS
+from neupl.rllib.module import PopulationModule
+from neupl.rllib.private import DirectAPPOLearner
 
 FETCH_SECONDS = 10.0
 
 
-class Lesson(NamedTuple):
+class UpdateSettings(NamedTuple):
     """What the driver decides for an update."""
 
     updates: int  # made so far
@@ -41,13 +42,13 @@ class Update(NamedTuple):
 
 class PopulationLearner(DirectAPPOLearner):
     def build(self) -> None:
-        self.job: Job = self.config.learner_config_dict["job"]
+        self.plan: TrainingPlan = self.config.learner_config_dict["plan"]
         reuse_freed_memory()
         torch.set_num_threads(self.config.learner_config_dict["threads"])
-        appo = self.job.config.appo
+        appo = self.plan.config.appo
         # Copied after every update, the target network is the current one: skip its pass and the copy.
         self.target_is_current = appo.target_network_update_freq == 1 and appo.num_epochs == 1
-        self.entropy_coeff = self.job.entropy_coeff
+        self.entropy_coeff = self.plan.entropy_coeff
         self.losses: dict[str, Tensor] = {}
         super().build()
 
@@ -61,16 +62,16 @@ class PopulationLearner(DirectAPPOLearner):
         self.register_optimizer(module_id=module_id, optimizer=self.optimizer, params=self.trained_parameters)
 
     def update(
-        self, training_data: TrainingData, *, lesson: Lesson, return_state: bool = False, **_: Any
+        self, training_data: TrainingData, *, settings: UpdateSettings, return_state: bool = False, **_: Any
     ) -> Update:
         """One batch, `num_epochs` times, through RLlib's own update."""
-        appo = self.job.config.appo
-        self.losses, self.entropy_coeff = {}, lesson.entropy_coeff
-        self.optimizer.param_groups[0]["lr"] = lesson.lr
-        batch = self._join(_fetch(training_data), lesson)
+        appo = self.plan.config.appo
+        self.losses, self.entropy_coeff = {}, settings.entropy_coeff
+        self.optimizer.param_groups[0]["lr"] = settings.lr
+        batch = self._join(_fetch(training_data), settings)
         for epoch in range(1, appo.num_epochs + 1):
             # RLlib times the target network by this count. It moves on once the batch is finished.
-            trained = (lesson.updates + epoch // appo.num_epochs) * appo.train_batch_size
+            trained = (settings.updates + epoch // appo.num_epochs) * appo.train_batch_size
             Learner.update(
                 self, batch, timesteps={NUM_ENV_STEPS_TRAINED_LIFETIME: trained}, _no_metrics_reduce=True
             )
@@ -82,12 +83,12 @@ class PopulationLearner(DirectAPPOLearner):
         if not self.target_is_current:
             target_logits = self.population.forward_target(batch)[TARGET_NETWORK_ACTION_DIST_INPUTS]
         logits, values = fwd_out[Columns.ACTION_DIST_INPUTS], fwd_out[Columns.VF_PREDS]
-        loss = appo_loss(batch, logits, target_logits, values, self.job.config.appo, self.entropy_coeff)
+        loss = appo_loss(batch, logits, target_logits, values, self.plan.config.appo, self.entropy_coeff)
         self.losses = {f"{name}_loss": value.detach() for name, value in loss._asdict().items()}
         return loss.total
 
     def postprocess_gradients(self, gradients_dict: dict) -> dict:
-        limit = self.job.config.appo.grad_clip
+        limit = self.plan.config.appo.grad_clip
         self.losses["grad_norm"] = torch.nn.utils.clip_grad_norm_(
             self.trained_parameters, limit, foreach=True
         )
@@ -117,7 +118,7 @@ class PopulationLearner(DirectAPPOLearner):
         return _to_arrays(tensors)
 
     def restore(self, weights: Arrays, trainer: Arrays, updates: int) -> None:
-        module, appo = self.population, self.job.config.appo
+        module, appo = self.population, self.plan.config.appo
         module.network.load_state_dict(self._tensors(weights))
         module.target.load_state_dict(self._tensors(trainer, "target/") or module.network.state_dict())
         self.optimizer.state.clear()
@@ -150,14 +151,14 @@ class PopulationLearner(DirectAPPOLearner):
             if name.startswith(prefix)
         }
 
-    def _join(self, samples: list[Arrays], lesson: Lesson) -> MultiAgentBatch:
+    def _join(self, samples: list[Arrays], settings: UpdateSettings) -> MultiAgentBatch:
         if not samples:
             return MultiAgentBatch({}, 0)  # RLlib makes all learners skip this update together
         columns = {key: np.concatenate([sample[key] for sample in samples]) for key in samples[0]}
-        if not lesson.training.all():
-            columns[LOSS_MASK] &= lesson.training[columns[AGENTS] - 1]
-        if lesson.leniency.any():
-            columns[REWARDS] = lenient(columns[REWARDS], lesson.leniency[columns[AGENTS] - 1])
+        if not settings.training.all():
+            columns[LOSS_MASK] &= settings.training[columns[AGENTS] - 1]
+        if settings.leniency.any():
+            columns[REWARDS] = lenient(columns[REWARDS], settings.leniency[columns[AGENTS] - 1])
         batch = SampleBatch(
             {key: torch.as_tensor(array, device=self.device) for key, array in columns.items()}
         )

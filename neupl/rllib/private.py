@@ -1,13 +1,8 @@
 """Every reliance on RLlib's private parts. tests/test_rllib_private.py fails when RLlib changes one."""
 
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
-from unittest.mock import patch
 
 import ray
-from ray._private import ray_constants
 from ray.rllib.algorithms.appo.torch.appo_torch_learner import APPOTorchLearner
 from ray.rllib.core import DEFAULT_MODULE_ID
 
@@ -46,16 +41,6 @@ class WithoutResultsFolder:
 
     def _setup_logdir(self) -> None:
         self._logdir = ""
-
-
-@contextmanager
-def on_loopback() -> Iterator[None]:
-    """Ray's switch for Windows and macOS works on Linux too. This process read it when it imported Ray."""
-    with (
-        patch.dict(os.environ, RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0"),
-        patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),
-    ):
-        yield
 
 
 def wait_for_a_reply(group: Any, seconds: float) -> bool:

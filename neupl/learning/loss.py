@@ -1,4 +1,4 @@
-"""APPO's loss around RLlib's V-trace, with a discount for each row and two options.
+"""APPO's loss, with a discount for each row and two options.
 
 With `vtrace_lambda` 1 and no normalising it is RLlib's loss; tests/test_loss.py holds it to that.
 """
@@ -7,12 +7,11 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import torch
-from ray.rllib.algorithms.impala.torch.vtrace_torch_v2 import vtrace_torch
 from torch import Tensor
 
 from neupl.basics.arrays import Float32Array, FloatArray
 from neupl.experiment.config import Appo
-from neupl.training.job import ACTIONS, DISCOUNTS, LOG_PROBS, LOSS_MASK, MASKS, REWARDS
+from neupl.learning.samples import ACTIONS, DISCOUNTS, LOG_PROBS, LOSS_MASK, MASKS, REWARDS
 
 WORKER_CLIP = 2.0  # RLlib's bound on the behaviour policy over the target policy
 
@@ -77,25 +76,15 @@ def lenient(rewards: Float32Array, leniency: FloatArray) -> Float32Array:
 def vtrace(
     target: Tensor, behaviour: Tensor, rewards: Tensor, discounts: Tensor, values: Tensor, appo: Appo
 ) -> tuple[Tensor, Tensor]:
-    """Value targets and advantages by V-trace(λ), for a stream of rows.
-
-    RLlib's function has no λ. Moving the share 1 - λ of each next value into the reward leaves every
-    TD error as it was, while the trace is cut by λ.
-    """
-
-    def time_major(column: Tensor) -> Tensor:
-        return column.view(-1, appo.rollout_fragment_length).T.contiguous()
-
-    following = values.roll(-1)
-    value_targets, advantages = vtrace_torch(
-        target_action_log_probs=time_major(target),
-        behaviour_action_log_probs=time_major(behaviour),
-        discounts=time_major(discounts * appo.vtrace_lambda),
-        rewards=time_major(rewards + (1 - appo.vtrace_lambda) * discounts * following),
-        values=time_major(values),
-        bootstrap_values=time_major(following)[-1],
-    )
-    return value_targets.T.flatten(), advantages.T.flatten()
+    """Value targets and advantages by V-trace(λ), for a stream of rows. Both clips are RLlib's, at 1."""
+    weights, following = (target - behaviour).exp().clamp(max=1), values.roll(-1)
+    errors = weights * (rewards + discounts * following - values)
+    traces = (weights * discounts * appo.vtrace_lambda).view(-1, appo.rollout_fragment_length).T
+    steps = list(errors.view(-1, appo.rollout_fragment_length).T)
+    for time in reversed(range(len(steps) - 1)):
+        steps[time] = torch.addcmul(steps[time], traces[time], steps[time + 1])
+    advantages = torch.stack(steps, 1).flatten()
+    return values + advantages, advantages
 
 
 def _log_softmax(logits: Tensor) -> Tensor:

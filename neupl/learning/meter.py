@@ -7,13 +7,13 @@ import numpy as np
 
 from neupl.basics.arrays import FloatArray
 from neupl.experiment.checkpoints import Counters
-from neupl.training.health import DECISIONS, SURPRISE, HealthWatch
-from neupl.training.job import Sample
+from neupl.learning.health import DECISIONS, SURPRISE, HealthWatch
+from neupl.learning.samples import Sample
 
 TABLE_MEMORY = 0.7  # the weight that the running payoff table leaves to the past at each line
 
 
-class Tally:
+class RunMeter:
     def __init__(self, counters: Counters, agents: int, opponents: int) -> None:
         self.counters = counters.model_copy()
         self.sources: set[tuple[str, int]] = set()  # of every sample since the last line

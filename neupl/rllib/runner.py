@@ -14,26 +14,27 @@ from ray.rllib.env.env_runner import EnvRunner
 from neupl.basics.errors import RunError, UserError
 from neupl.basics.memory import reuse_freed_memory
 from neupl.experiment.trained import network_of
+from neupl.learning.plan import TrainingPlan
+from neupl.learning.rollout import Rollout
+from neupl.learning.samples import Broadcast, GameFailure, Sample
 from neupl.population.acting import Policy, joined_policy, snapshot_policy
 from neupl.population.matchmaking import Matchmaker
 from neupl.population.wrapper import PopulationEnv
-from neupl.training.job import Broadcast, GameFailure, Job, Sample
-from neupl.training.rollout import Rollout
 
 
 class PopulationRunner(EnvRunner):
     def __init__(self, *, config: Any, **kwargs: Any) -> None:
         super().__init__(config=config, **kwargs)
-        self.job: Job = config.learner_config_dict["job"]
+        self.plan: TrainingPlan = config.learner_config_dict["plan"]
         self.rollout: Rollout | None = None  # built at the first request, whose stream seeds it
         reuse_freed_memory()
         if self.worker_index:
             torch.set_num_threads(1)
-        self.network = self.job.make_network().eval()
+        self.network = self.plan.make_network().eval()
         self._weights = {name: tensor.numpy() for name, tensor in self.network.state_dict().items()}
         self._training = np.zeros(0, np.bool_)
         self._source = ("", 0)
-        self._frozen = self.job.frozen and snapshot_policy(network_of(self.job.frozen))
+        self._frozen = self.plan.frozen and snapshot_policy(network_of(self.plan.frozen))
 
     def sample(self, *, broadcast: Broadcast, by_reference: bool = False, **_: Any) -> Sample | GameFailure:
         try:
@@ -54,36 +55,36 @@ class PopulationRunner(EnvRunner):
             np.copyto(array, broadcast.weights[name])
         if self.rollout is None or not same_pairs:
             self._training = broadcast.training.copy()
-            matchmaker = Matchmaker(self._weights["graph"], self._training, self.job.practice)
+            matchmaker = Matchmaker(self._weights["graph"], self._training, self.plan.practice)
             self.rollout = self.rollout or self._start(matchmaker, broadcast.stream)
             self.rollout.env.matchmaker = matchmaker
         self.rollout.env.policy = self._policy()
         return self.rollout
 
     def _start(self, matchmaker: Matchmaker, stream: int) -> Rollout:
-        job, config, context = self.job, self.job.config, ray.get_runtime_context()
+        plan, config, context = self.plan, self.plan.config, ray.get_runtime_context()
         entropy = [config.seed, stream, self.worker_index]
         if self.worker_index and context.was_current_actor_reconstructed:
             entropy.append(int.from_bytes(os.urandom(8)))  # or it would replay its predecessor's games
         rng = np.random.default_rng(entropy)
         seed = int(rng.integers(2**62))
         self._source = (ray.util.get_node_ip_address(), seed)
-        game = config.game.make(job.games_per_runner, seed)
-        env = PopulationEnv(game, matchmaker, self._policy(), rng, job.opponents if job.frozen else 0)
+        game = config.game.make(plan.games_per_runner, seed)
+        env = PopulationEnv(game, matchmaker, self._policy(), rng, plan.opponents if plan.frozen else 0)
         appo = config.appo
         return Rollout(
             env,
             config.population.size,
-            job.rows_per_sample,
+            plan.rows_per_sample,
             appo.rollout_fragment_length,
             appo.gamma,
-            appo.reward_scale or job.game.reward_scale,
-            job.folds,
+            appo.reward_scale or plan.game.reward_scale,
+            plan.folds,
         )
 
     def _policy(self) -> Policy:
         learners = snapshot_policy(self.network)
-        return joined_policy(self._frozen, self.job.opponents, learners) if self._frozen else learners
+        return joined_policy(self._frozen, self.plan.opponents, learners) if self._frozen else learners
 
     def get_spaces(self) -> dict[str, Any]:
         spaces = (self.config.observation_space, self.config.action_space)

@@ -15,16 +15,17 @@ from ray.rllib.core.rl_module.torch import TorchRLModule
 from torch import Tensor
 
 from neupl.envs.batched import PIXELS, VECTOR
+from neupl.learning.plan import TrainingPlan
+from neupl.learning.samples import AGENTS, MASKS, OPPONENTS
 from neupl.models.base import PopulationNetwork, masked
-from neupl.training.job import AGENTS, MASKS, OPPONENTS, Job
 
 Batch = Mapping[str, Tensor]
 
 
 class PopulationModule(TorchRLModule, ValueFunctionAPI, TargetNetworkAPI):
     def setup(self) -> None:
-        self.job: Job = self.model_config["job"]
-        self.network = self.job.make_network()
+        self.plan: TrainingPlan = self.model_config["plan"]
+        self.network = self.plan.make_network()
         if not self.inference_only:
             self.target = copy.deepcopy(self.network).requires_grad_(False)
 
@@ -59,14 +60,14 @@ class PopulationModule(TorchRLModule, ValueFunctionAPI, TargetNetworkAPI):
         masks, agents = batch[MASKS], batch[AGENTS]
         with self._precision():
             features = network.encode(_observations(batch)) if features is None else features
-            if self.job.folds:  # hardly any such row is left
+            if self.plan.folds:  # hardly any such row is left
                 return masked(network.actor(features, agents).float(), masks)
             rows = (masks.sum(1) > 1).nonzero()[:, 0]
             logits = network.actor(features.index_select(0, rows), agents[rows]).float()
         return masked(logits.new_zeros(masks.shape).index_copy(0, rows, logits), masks)
 
     def _precision(self) -> torch.autocast:
-        enabled = self.job.config.resources.mixed_precision
+        enabled = self.plan.config.resources.mixed_precision
         return torch.autocast(self.network.graph.device.type, torch.bfloat16, enabled=enabled)
 
 

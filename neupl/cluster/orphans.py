@@ -13,7 +13,7 @@ def descendants() -> set[psutil.Process]:
 
 
 @contextmanager
-def reaping(processes: set[psutil.Process]) -> Iterator[None]:
+def ending_orphans(processes: set[psutil.Process]) -> Iterator[None]:
     """The reaper acts when its input closes, which happens however this process ends."""
     command = [sys.executable, "-P", __file__, *(str(process.pid) for process in processes)]
     with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True):

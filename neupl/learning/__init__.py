@@ -1,0 +1,1 @@
+"""Playing games into batches, and learning from them: arrays and torch, and no Ray."""

@@ -1,0 +1,43 @@
+"""What passes between runners and learners."""
+
+from typing import Any, NamedTuple
+
+from neupl.basics.arrays import Arrays, BoolArray, FloatArray, IntArray
+
+# A batch's columns, under RLlib's names where it has one. The observations' own keys stand beside them.
+MASKS, AGENTS, OPPONENTS, DISCOUNTS = "action_mask", "agents", "opponents", "discounts"
+ACTIONS, LOG_PROBS, REWARDS, LOSS_MASK = "actions", "action_logp", "rewards", "loss_mask"
+
+
+class Broadcast(NamedTuple):
+    """Goes with every request for a sample, so no runner can ever play without current weights."""
+
+    updates: int
+    weights: Arrays  # the interaction graph among them
+    training: BoolArray  # [agents]
+    stream: int  # differs after each resume, and seeds a runner's games
+
+
+class Episodes(NamedTuple):
+    """One entry for each episode that ended, practice aside. Returns are unshaped and unscaled."""
+
+    learners: IntArray
+    opponents: IntArray
+    returns: FloatArray
+    lengths: IntArray
+
+
+class Sample(NamedTuple):
+    columns: Any  # the arrays, or Ray's reference to them when the learner is not in the driver
+    rows: int  # those that are trained on
+    frames: int
+    episodes: Episodes
+    signs: FloatArray  # [4, agents]: decisions with a choice, their sum of -log p, rewarded rows, episodes
+    updates: int = 0  # that the weights which played it had had
+    source: tuple[str, int] = ("", 0)  # the runner's node and its seed
+
+
+class GameFailure(NamedTuple):
+    """An exception in a runner, as a value: raised, it would make RLlib restart the runner without end."""
+
+    error: Exception

@@ -13,6 +13,7 @@ from torch.nn.functional import linear
 from neupl.basics.settings import Settings
 from neupl.envs.batched import PIXELS, VECTOR, GameSpec
 from neupl.models.base import Layers, Observations, PopulationNetwork, mlp
+from neupl.models.fast_path import fits, layers_of, run_blocked
 from neupl.models.frames import Patches, encode_frames
 from neupl.models.per_agent import PerAgentMLP
 
@@ -55,11 +56,12 @@ class FrameEncoder(nn.Module):
         return encode_frames(self._encode, self.training, patches).flatten(1)
 
     def _encode(self, patches: Tensor) -> Tensor:
-        weight = torch.block_diag(*[self.patch.weight / 255] * self.together)
+        places = torch.eye(self.together, device=patches.device)[:, None, :, None]
+        weight = (places * (self.patch.weight / 255)[:, None]).flatten(2).flatten(0, 1)  # block-diagonal
         hidden = linear(
             patches.float().view(-1, weight.shape[1]), weight, self.patch.bias.repeat(self.together)
         )
-        return self.layer(hidden.relu_().view(len(patches), -1)).relu_()
+        return self.layer(hidden.relu_().view(-1, self.layer.in_features)).relu_()
 
 
 class LightNetwork(PopulationNetwork):
@@ -95,6 +97,11 @@ class LightNetwork(PopulationNetwork):
         self.actors.copy_network(source - 1, target - 1)
 
     def critic(self, features: Tensor, agents: Tensor, opponents: Tensor) -> Tensor:
+        layers = layers_of(self.critic_features, *self.critic_head)
+        if fits(features, layers):
+            table = torch.cat([self.critic_row(self.graph), self.critic_opponent.weight])
+            lookups = torch.stack([agents - 1, opponents + len(self.graph)], 1)
+            return run_blocked(features, layers, None, table, lookups)[:, 0]
         hidden = self.critic_row(self.graph).index_select(0, agents - 1)
         hidden += self.critic_opponent.weight.index_select(0, opponents)
         hidden += self.critic_features(features)

@@ -10,6 +10,7 @@ from torch.nn.functional import linear
 from neupl.basics.settings import Settings
 from neupl.envs.batched import PIXELS, VECTOR, GameSpec
 from neupl.models.base import Observations, PopulationNetwork, mlp
+from neupl.models.fast_path import run_mlp
 from neupl.models.frames import Patches, encode_frames
 
 
@@ -31,7 +32,7 @@ class VectorTrunk(nn.Module):
         self.width = game.vector_size + 128
 
     def forward(self, observations: Observations) -> Tensor:
-        return torch.cat([observations[VECTOR], self.layers(observations[VECTOR])], 1)
+        return torch.cat([observations[VECTOR], run_mlp(self.layers, observations[VECTOR])], 1)
 
 
 class PixelTrunk(nn.Module):
@@ -53,7 +54,7 @@ class PixelTrunk(nn.Module):
     def forward(self, observations: Observations) -> Tensor:
         """The LSTM is written out, so that its input product too is made once for each distinct frame."""
         pixels, lstm = observations[PIXELS], self.lstm
-        vectors = observations[VECTOR].unflatten(1, (pixels.shape[1], -1))
+        vectors = observations[VECTOR].reshape(*pixels.shape[:2], -1)
         hidden = cell = None
         for gates in encode_frames(self._gate_inputs, self.training, pixels, vectors).unbind(1):
             if hidden is not None:
@@ -69,7 +70,7 @@ class PixelTrunk(nn.Module):
         hidden = self.patches(frames).float().mul_(1 / 255).view(-1, self.patches.width)
         for layer in (self.convolution, self.pointwise):
             hidden = linear(hidden, layer.weight.permute(0, 2, 3, 1).flatten(1), layer.bias).relu_()
-        hidden = self.layers(torch.cat([hidden.view(len(frames), -1), vectors], 1))
+        hidden = self.layers(torch.cat([hidden.view(frames.shape[0], -1), vectors], 1))
         return linear(hidden, self.lstm.weight_ih_l0, self.lstm.bias_ih_l0 + self.lstm.bias_hh_l0)
 
 
@@ -97,8 +98,8 @@ class PaperNetwork(PopulationNetwork):
         return self.trunk(observations)
 
     def actor(self, features: Tensor, agents: Tensor) -> Tensor:
-        return self.actor_head(torch.cat([features, self.row_scale * self.rows(agents)], 1))
+        return run_mlp(self.actor_head, torch.cat([features, self.row_scale * self.rows(agents)], 1))
 
     def critic(self, features: Tensor, agents: Tensor, opponents: Tensor) -> Tensor:
         told = [features, self.row_scale * self.rows(agents), self.one_hot(opponents)]
-        return self.critic_head(torch.cat(told, 1))[:, 0]
+        return run_mlp(self.critic_head, torch.cat(told, 1))[:, 0]

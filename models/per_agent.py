@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from neupl.models.base import Layers
+from neupl.models.fast_path import fits, run_blocked
 
 ROWS_A_PASS_COSTS = 1024  # the fixed cost of a second pass, as rows of padding
 # Shared weights move this much as fast as an agent's own. Faster, each agent's progress upsets the others.
@@ -27,10 +28,16 @@ class PerAgentMLP(nn.Module):
         return self._layers
 
     def forward(self, inputs: Tensor, indices: Tensor) -> Tensor:
-        """Row r goes through the network with index `indices[r]`, counted from 0.
+        """Row r goes through the network with index `indices[r]`, counted from 0."""
+        layers = self.layers()
+        if fits(inputs, layers):
+            return run_blocked(inputs, layers, indices)
+        return self._batched(inputs, indices)
 
-        Each network's rows are padded to one depth. Where a few have far more rows than the rest, what they
-        have over goes through a pass of its own.
+    def _batched(self, inputs: Tensor, indices: Tensor) -> Tensor:
+        """Each network's rows are padded to one depth.
+
+        Where a few have far more rows than the rest, what they have over goes through a pass of its own.
         """
         counts = torch.bincount(indices, minlength=self.agents)
         sizes, ranks = counts.tolist(), _ranks(indices, counts)
@@ -41,7 +48,7 @@ class PerAgentMLP(nn.Module):
         within, over = (ranks < fair).nonzero()[:, 0], (ranks >= fair).nonzero()[:, 0]
         first = self._padded(inputs.index_select(0, within), indices[within], ranks[within], present, fair)
         outputs = first.new_empty(len(inputs), first.shape[1]).index_copy_(0, within, first)
-        return outputs.index_copy_(0, over, self.forward(inputs.index_select(0, over), indices[over]))
+        return outputs.index_copy_(0, over, self._batched(inputs.index_select(0, over), indices[over]))
 
     @torch.no_grad()
     def copy_network(self, source: int, target: int) -> None:

@@ -1,0 +1,62 @@
+"""Each compiled path against the plain computation in torch."""
+
+from contextlib import nullcontext
+
+import numpy as np
+import pytest
+import torch
+
+from neupl.envs import GameSpec
+from neupl.learning.compiled_loss import Coefficients
+from neupl.learning.loss import Outputs, appo_loss, plain_loss
+from neupl.models import make_network
+from neupl.models.blocks import BlockedMLP
+from neupl.models.fast_path import plain_torch
+
+
+@pytest.mark.parametrize("rows", [1, 7, 500])
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("shared", {}), ("light", {"actor_width": 37, "critic_width": 128}), ("independent", {}), ("paper", {})],
+)
+def test_networks_give_torchs_outputs_and_gradients(name, options, rows, monkeypatch):
+    torch.manual_seed(0)
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 1)
+    network = make_network(name, GameSpec(tuple("abcde"), 19), 4, 4, options)
+    network.graph.uniform_()
+    seen, slopes = torch.randn(rows, 19, requires_grad=True), torch.randn(rows, 5)
+    agents, opponents = torch.randint(2, 5, (rows,)), torch.randint(5, (rows,))
+    found, calls, backward = [], [], BlockedMLP.backward
+    monkeypatch.setattr(BlockedMLP, "backward", lambda *given: calls.append(len(found)) or backward(*given))
+    for way in (nullcontext, plain_torch):
+        with way():
+            features = network.encode({"observation": seen})
+            logits, values = network.actor(features, agents), network.critic(features, agents, opponents)
+        loss = (logits * slopes).mean() + values.square().mean()
+        found.append((logits, values, *torch.autograd.grad(loss, [seen, *network.parameters()])))
+    assert set(calls) == {0}
+    torch.testing.assert_close(*found, rtol=1e-4, atol=1e-5)
+
+
+@pytest.mark.parametrize("normalize", [False, True])
+@pytest.mark.parametrize("trailing", [False, True])
+def test_the_compiled_loss_gives_torchs_value_and_gradients(normalize, trailing):
+    torch.manual_seed(0)
+    masks, actions = torch.rand(240, 5) < 0.5, torch.randint(5, (240,))
+    masks[torch.arange(240), actions] = True
+    batch = {"action_mask": masks, "actions": actions, "loss_mask": torch.rand(240) < 0.9}
+    batch |= {"action_logp": -2 * torch.rand(240), "rewards": torch.randn(240), "discounts": torch.rand(240)}
+    logits, values = torch.randn(240, 5, requires_grad=True), torch.randn(240, requires_grad=True)
+    others = [logits.detach() + 0.3 * torch.randn(240, 5) for _ in range(2 * trailing)]
+    given = Coefficients(0.2, 0.5, 0.1, 0.05, 0.7 * trailing, 0.9, 16, normalize)
+    losses = [loss(batch, Outputs(logits, values, *others), given) for loss in (appo_loss, plain_loss)]
+    assert "Compiled" in type(losses[0].total.grad_fn).__name__
+    found = [(*loss, *torch.autograd.grad(3 * loss.total, [logits, values])) for loss in losses]
+    torch.testing.assert_close(*found, rtol=1e-4, atol=1e-6)
+
+
+def test_a_weight_that_is_not_finite_shows_in_the_output():
+    weights = [np.ones((1, 3, 3), np.float32) for _ in range(3)]
+    weights[0][0, 0, 0] = np.nan
+    outputs = BlockedMLP(weights, [np.zeros((1, 3), np.float32)] * 3)(np.ones((2, 3)), np.zeros(2, np.int64))
+    assert np.isnan(outputs).all()

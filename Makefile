@@ -16,7 +16,7 @@ demo: install
 	$(BIN)/neupl train quick --out $$run && $(BIN)/neupl evaluate $$run --out $$run/report
 
 test: dev meltingpot
-	$(BIN)/pytest $(TESTS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(TESTS)
 
 lint: dev
 	$(BIN)/ruff check .
@@ -31,7 +31,7 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 	touch $@
 
 $(VENV)/.dev: $(VENV)/.installed
-	$(PIP) --no-compile --editable '.[dev,cluster,openspiel]'
+	$(PIP) --no-compile --editable '.[dev,cluster,onnx,openspiel]'
 	touch $@
 
 # Melting Pot's build downloads its bots unless it finds their archive. We need none, so it finds an empty one.

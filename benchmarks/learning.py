@@ -17,7 +17,9 @@ from neupl.evaluation.matches import play_matches
 from neupl.experiment.config import Config, Resources
 from neupl.experiment.trained import open_run
 from neupl.matrix import open_game
+from neupl.opponents.catalogue import mixture_of, open_opponent
 
+SCRIPTS = [f"script:neupl.envs.tinyfighter_scripts:{name}" for name in ("rusher", "poker", "counter")]
 Verdicts = Iterator[tuple[str, bool | None]]  # a line, and whether it meets its target if it has one
 
 
@@ -26,10 +28,10 @@ class Bench:
         self._samplers = samplers
         self._folder, self._overrides, self.seeds = folder, overrides, range(1, seeds + 1)
 
-    def run(self, config: str, *overrides: str, episodes: int = 1000) -> dict[str, Any]:
+    def run(self, config: str, *overrides: str, **evaluation: Any) -> dict[str, Any]:
         self.last = Path(tempfile.mkdtemp(prefix=f"{config}-", dir=self._folder))
         neupl.train(config, [*overrides, *self._overrides], out=self.last)
-        result = neupl.evaluate(self.last, episodes=episodes)["runs"][0]
+        result = neupl.evaluate(self.last, **evaluation)["runs"][0]
         cost = f"{result['env_steps'] / 1e6:.1f}M frames, {result['seconds']:.0f} s"
         return result | {"label": f"{' '.join([config, *overrides])} ({cost})"}
 
@@ -128,8 +130,79 @@ def rws(bench: Bench) -> Verdicts:
     )
 
 
+def leduc(bench: Bench) -> Verdicts:
+    for game, target in (("leduc_poker", 0.15), ("kuhn_poker", 0.01)):
+        for seed in bench.seeds:
+            run = bench.run("leduc", f"game.name=openspiel:{game}", f"seed={seed}", episodes=100)
+            yield (
+                f"{run['label']}: {run['exact_exploitability'][-1]:.3f}",
+                run["exact_exploitability"][-1] <= target,
+            )
+
+
+def champion(bench: Bench) -> Verdicts:
+    for seed in bench.seeds:
+        run = bench.run(
+            "champion", f"seed={seed}", versus=SCRIPTS, exploit=neupl.Exploit(env_steps=72_000_000)
+        )
+        strength, hole = np.dot(run["last_mixture"], run["vs_random"]), run["exploiter"][-1]["return"]
+        scripts = ", ".join(f"{each['return']:+.1f}" for each in run["versus"])
+        yield (
+            f"{run['label']}: {strength:.1f} against random, {scripts} against the scripts; "
+            f"exploiter {hole:.1f}",
+            strength >= 17 and hole <= 8,
+        )
+
+
+def magnet(bench: Bench) -> Verdicts:
+    """Whether self-play's regularisers help the other samplers, on Leduc poker."""
+    for changes in ((), ("appo.magnet_coeff=0.7",), ("appo.final_entropy_fraction=0.5",)):
+        for run in bench.paired("kuhn", "game.name=openspiel:leduc_poker", *changes):
+            yield f"{run['label']}: {run['exact_exploitability'][-1]:.3f}", None
+
+
+def scripts(bench: Bench) -> Verdicts:
+    opponents = f"population.opponents=[{', '.join(SCRIPTS)}]"
+    for seed in bench.seeds:
+        run = bench.run("quick", "population.size=1", opponents, f"seed={seed}", versus=SCRIPTS, episodes=200)
+        earned = [round(each["return"], 1) for each in run["versus"]]
+        yield f"{run['label']}: {earned}", min(earned) > 0
+
+
+def connect_four(bench: Bench) -> Verdicts:
+    bench.run("board", episodes=2)
+    run, budgets = open_run(bench.last), (10, 100, 1000)
+    bots = (open_opponent(f"mcts:{budget}", run.config.game, run.game, print).seating for budget in budgets)
+    arena, pairs = (
+        arena_of(run)._replace(fixed=(mixture_of(run), *bots)),
+        np.array([[-1, -2], [-1, -3], [-1, -4]]),
+    )
+    for budget, score in zip(
+        budgets, play_matches(arena, pairs, 200, np.random.default_rng(0)).outcomes, strict=True
+    ):
+        line = "{:,} frames, mcts:{}: {} wins, {} draws, {} losses"
+        yield (
+            line.format(run.checkpoint.state.counters.env_steps, budget, *score),
+            score[0] > score[2] if budget == 100 else None,
+        )
+
+
 SUITES: dict[str, Callable[[Bench], Verdicts]] = {
-    suite.__name__: suite for suite in (quick, paper_network, kuhn, poker_variants, matrix, tic_tac_toe, rws)
+    suite.__name__: suite
+    for suite in (
+        quick,
+        paper_network,
+        kuhn,
+        poker_variants,
+        matrix,
+        tic_tac_toe,
+        rws,
+        leduc,
+        champion,
+        magnet,
+        scripts,
+        connect_four,
+    )
 }
 
 

@@ -23,6 +23,7 @@ appo:
   reward_scale: 1
   final_lr_fraction: 1
   final_entropy_fraction: 1
+  target_network_update_freq: 32  # RLlib's default, counted in updates
   floor_coeff: 0
   leniency: 0
   vtrace_lambda: 1

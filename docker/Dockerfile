@@ -1,5 +1,5 @@
 # From the repository's root:
-#   docker build -f docker/Dockerfile -t neupl .
+#   docker build -f docker/Dockerfile -t neupl:cpu .
 #   docker build -f docker/Dockerfile -t neupl:cuda --build-arg DEVICE=cuda .
 FROM python:3.11-slim-bookworm
 

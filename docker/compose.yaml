@@ -1,10 +1,11 @@
 # export RAY_AUTH_TOKEN=$(openssl rand -hex 32)
 # docker compose -f docker/compose.yaml up -d --scale worker=4
 # docker compose -f docker/compose.yaml exec head neupl train tinyfighter --address auto --out /runs/first
+# With DEVICE=cuda exported too, the head gets the machine's GPUs, for the learner in the driver.
 name: neupl
 
 x-node: &node
-  image: neupl
+  image: neupl:${DEVICE:-cpu}
   init: true
   shm_size: 2gb
   environment:
@@ -19,6 +20,9 @@ services:
       dockerfile: docker/Dockerfile
       args:
         DEVICE: ${DEVICE:-cpu}
+    extends:
+      file: compose.devices.yaml
+      service: ${DEVICE:-cpu}
     # The head's cores are left to the driver and its learner.
     command: ray start --head --block --port=6379 --num-cpus=0 --dashboard-host=0.0.0.0 --disable-usage-stats
     ports:
@@ -40,7 +44,7 @@ services:
         condition: service_healthy
 
   tensorboard:
-    image: neupl
+    image: neupl:${DEVICE:-cpu}
     pull_policy: never
     command: tensorboard --logdir=/runs --host=0.0.0.0 --port=6006
     ports:

@@ -1,6 +1,8 @@
 # The paper's TinyFighter run on KubeRay: 80 runners and one GPU learner.
 # For its RWS run: paper-rws, resources.env_runners=319, and 40 replicas of the runners' group.
-# It needs the two images where the cluster can pull them, and a Secret `neupl-ray` with the key `token`.
+# It needs KubeRay 1.6 or later, the images neupl:cpu and neupl:cuda where the cluster can pull them (the
+# Dockerfile's first lines build both), and a Secret, which the operator reads and gives to every Ray container:
+#   kubectl create secret generic neupl-ray --from-literal=auth_token="$(openssl rand -hex 32)"
 apiVersion: v1
 kind: PersistentVolumeClaim
 metadata:
@@ -29,14 +31,17 @@ spec:
       containers:
         - name: submitter
           image: neupl:cpu
-          env: &token
+          env:
             - name: RAY_AUTH_MODE
               value: token
             - name: RAY_AUTH_TOKEN
               valueFrom:
-                secretKeyRef: {name: neupl-ray, key: token}
+                secretKeyRef: {name: neupl-ray, key: auth_token}
   rayClusterSpec:
     rayVersion: 2.61.0
+    authOptions:
+      mode: token
+      secretName: neupl-ray
     headGroupSpec:
       rayStartParams:
         num-cpus: "0"
@@ -46,7 +51,6 @@ spec:
           containers:
             - name: head
               image: neupl:cpu
-              env: *token
               resources:
                 limits: {cpu: "4", memory: 16Gi}
               volumeMounts:
@@ -66,7 +70,6 @@ spec:
             containers:
               - name: learner
                 image: neupl:cuda
-                env: *token
                 resources:
                   limits: {cpu: "4", memory: 16Gi, nvidia.com/gpu: "1"}
       - groupName: runners
@@ -79,6 +82,5 @@ spec:
             containers:
               - name: runners
                 image: neupl:cpu
-                env: *token
                 resources:
                   limits: {cpu: "8", memory: 10Gi}

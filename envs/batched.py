@@ -1,7 +1,7 @@
 """The one interface behind which every game's rules live."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -13,6 +13,8 @@ from neupl.basics.errors import UserError
 SEATS = 2
 VECTOR = "observation"
 PIXELS = "pixels"
+MASK = "action_mask"
+PLAYERS = ("player_0", "player_1")
 LONG_GAME_CHOICES = 12
 TAKE_THE_DIFFERENCE = "To train on half the difference between the two, set game.rewards=difference."
 SEAT_COLOURS = ("#0072b2", "#e69f00")
@@ -147,6 +149,23 @@ class BatchedGame(ABC):
 
         self.advance = centred  # type: ignore[method-assign]
 
+    def own_view(self, game: int, seat: int) -> tuple[Any, Any, dict] | None:
+        """What a script is called with: the game's own observation, name and info. None while it waits."""
+        if self.spec.turn_based and self.masks[game, seat].sum() == 1:
+            return None
+        return SeatView.of(self, seat, game), PLAYERS[seat], {}
+
+    def action_index(self, game: int, seat: int, action: Any) -> int | None:
+        """The number of one of the game's own actions. None if it is no action."""
+        return index_below(action, len(self.spec.actions))
+
+    def text(self, game: int, seat: int) -> str:
+        """What a person in this seat may know, for a game that has no picture."""
+        return "You see: " + " ".join(f"{number:.3g}" for number in self.observations[VECTOR][game, seat])
+
+    def action_names(self, game: int, seat: int) -> Sequence[str]:
+        return self.spec.actions
+
     def facts(self) -> dict[str, str]:
         """What neupl made of a foreign game, by topic. Complete only once it has been played."""
         return {}
@@ -161,6 +180,24 @@ class BatchedGame(ABC):
 
     def close(self) -> None:  # noqa: B027 (most games hold nothing)
         """Free what the game holds outside Python."""
+
+
+class SeatView(dict):
+    """One seat's observation and mask, already in the form that a network reads."""
+
+    @classmethod
+    def of(cls, batch: BatchedGame, seat: int, game: int = 0) -> "SeatView":
+        parts = {key: array[game, seat].copy() for key, array in batch.observations.items()}
+        return cls({**parts, MASK: batch.masks[game, seat].astype(np.int8)})
+
+
+def index_below(action: Any, count: int, start: int = 0) -> int | None:
+    """A whole number in any of its types, less `start`, if that is from 0 to `count` - 1."""
+    try:
+        number = np.asarray(action).item()
+        return int(number) - start if number == int(number) and 0 <= number - start < count else None
+    except (TypeError, ValueError, OverflowError):
+        return None
 
 
 MakeGame = Callable[[int, int], BatchedGame]  # from the number of games and a seed

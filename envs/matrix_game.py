@@ -1,7 +1,7 @@
 """`matrix:GAME_OR_FILE`: a payoff table as a game of one move. Seat 0 chooses the row."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import zip_longest
 from typing import Annotated, Any
 
@@ -40,7 +40,7 @@ class MatrixGame(BatchedGame, Judge):
 
     def __init__(self, games: int, table: Table) -> None:
         self.payoffs = payoffs = table.payoffs
-        rows, columns = payoffs.shape
+        self._names, (rows, columns) = (table.row_labels, table.column_labels), payoffs.shape
         spec = GameSpec(
             _action_names(table),
             vector_size=2,
@@ -60,6 +60,12 @@ class MatrixGame(BatchedGame, Judge):
     def advance(self, actions: IntArray) -> Step:
         rewards = np.outer(self.payoffs[actions[:, 0], actions[:, 1]], [1, -1]).astype(np.float32)
         return Step(rewards, np.ones(self.games, np.bool_), np.zeros(self.games, np.bool_))
+
+    def text(self, game: int, seat: int) -> str:
+        return "You both choose at once."
+
+    def action_names(self, game: int, seat: int) -> Sequence[str]:
+        return self._names[seat]
 
     def judge(self) -> Judge:
         return self

@@ -9,10 +9,7 @@ from pettingzoo import ParallelEnv
 
 from neupl.basics.arrays import UInt8Array
 from neupl.basics.errors import UserError
-from neupl.envs.batched import PIXELS, SEATS, VECTOR, BatchedGame, GameSpec
-
-MASK = "action_mask"
-PLAYERS = ("player_0", "player_1")
+from neupl.envs.batched import MASK, PIXELS, PLAYERS, SEATS, VECTOR, BatchedGame, GameSpec, SeatView
 
 
 def observation_space(spec: GameSpec) -> spaces.Dict:
@@ -23,15 +20,6 @@ def observation_space(spec: GameSpec) -> spaces.Dict:
     if spec.pixel_shape:
         parts[PIXELS] = spaces.Box(0, 255, spec.pixel_shape, np.uint8)
     return spaces.Dict(parts)
-
-
-class SeatView(dict):
-    """One seat's observation and mask, already in the form that a network reads."""
-
-    @classmethod
-    def of(cls, game: BatchedGame, seat: int) -> "SeatView":
-        parts = {key: array[0, seat].copy() for key, array in game.observations.items()}
-        return cls({**parts, MASK: game.masks[0, seat].astype(np.int8)})
 
 
 def legal_action(game: BatchedGame, seat: int, action: Any) -> int:

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from neupl.basics.arrays import Float32Array
 from neupl.envs.batched import PIXELS, VECTOR, GameSpec
-from neupl.models.base import Observations, PopulationNetwork
+from neupl.models.base import Layers, Observations, PopulationNetwork
 
 
 class SeparateNetworks(PopulationNetwork):
@@ -40,6 +40,13 @@ class SeparateNetworks(PopulationNetwork):
             agents,
             lambda member, own, first, rows: member.critic(own, first, opponents[rows]),
         )
+
+    def actor_layers(self) -> Layers | None:
+        each = [member.actor_layers() for member in cast(Iterable[PopulationNetwork], self.members)]
+        if self.game.pixel_shape or each[0] is None:
+            return None
+        by_layer = (zip(*layers, strict=True) for layers in zip(*cast(list[Layers], each), strict=True))
+        return [(torch.cat(weights), torch.cat(biases)) for weights, biases in by_layer]
 
     def fit_inputs(self, vectors: Float32Array) -> None:
         for member in cast(Iterable[PopulationNetwork], self.members):

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Loaded on first use, so that `import neupl` costs neither torch nor Ray.
 _HOMES = {
@@ -13,6 +13,8 @@ _HOMES = {
     "UserError": "neupl.basics.errors",
     "check": "neupl.workflows.check",
     "evaluate": "neupl.workflows.evaluate",
+    "export": "neupl.workflows.export",
+    "play": "neupl.workflows.play",
     "interaction_graph": "neupl.population.graphs",
     "load": "neupl.experiment.players",
     "study": "neupl.workflows.study",

@@ -1,4 +1,6 @@
 import json
+import os
+import shutil
 import subprocess
 import sys
 import time
@@ -42,6 +44,19 @@ def started(*arguments, **options):
         with suppress(psutil.NoSuchProcess):
             for member in (*process.children(recursive=True), process):
                 member.kill()
+
+
+@contextmanager
+def browser_page(**options):
+    import pytest
+    from playwright.sync_api import sync_playwright
+
+    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
+    if not chromium and not os.environ.get("CI"):
+        pytest.skip("no Chromium on PATH; set CHROMIUM to a browser")
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=quiet).new_page(**options)
 
 
 def wait_until(condition, seconds=120):

@@ -12,12 +12,10 @@ import neupl
 from benchmarks.faults import Drill
 from benchmarks.learning import regrets
 from benchmarks.mini_cluster import RAY, WORKERS, Command, MiniCluster, alive, family
-from neupl.cluster.placement import Placement, place_locally, place_on_cluster
 from neupl.envs.probe import probe
-from neupl.experiment.config import Resources
 from neupl.experiment.loading import load_config, resolved
 from neupl.learning.plan import TrainingPlan
-from neupl.learning.samples import Sample
+from neupl.models.fast_path import plain_torch
 from tests.helpers import ROOT, SMALL, metrics
 from tests.test_loss import learner_and_batch
 from tests.test_schedules import GAME, MATRIX
@@ -39,7 +37,7 @@ def test_a_users_game_trains_on_both_workers_resumes_as_a_job_and_is_evaluated(c
     assert {node for node, _ in runners} == {cluster.ip(worker) for worker in WORKERS}
     assert len({seed for _, seed in runners}) == 3
 
-    plan = [
+    job = [
         sys.executable,
         "-m",
         "neupl",
@@ -50,7 +48,7 @@ def test_a_users_game_trains_on_both_workers_resumes_as_a_job_and_is_evaluated(c
         "stop.env_steps=50000",
     ]
     dashboard = f"http://127.0.0.1:{cluster.dashboard_port}"
-    Command(cluster, [RAY, "plan", "submit", "--address", dashboard, "--", *plan]).finish()
+    Command(cluster, [RAY, "job", "submit", "--address", dashboard, "--", *job]).finish()
     (resumed,) = metrics(run)[-1]["runners"]
     assert resumed["node"] != cluster.ip(0) and resumed["seed"] not in {seed for _, seed in runners}
 
@@ -138,53 +136,19 @@ def test_two_learners_stay_in_step_and_learn(train, monkeypatch):
     assert regrets(run, GAME).max() < 0.05
 
 
-def test_a_slow_learner_drops_the_oldest_samples_and_counts_them(shared_ray):
-    from neupl.experiment.checkpoints import Counters
-    from neupl.learning.meter import RunMeter
-    from neupl.rllib.algorithm import rllib_config
-    from neupl.rllib.learner import UpdateSettings
-
-    plan = TrainingPlan(resolved(load_config("quick", SMALL)), probe("tinyfighter", {}))
-    algorithm, meter = rllib_config(plan, Placement(0, 0, 0, 1)).build_algo(), RunMeter(Counters(), 3, 3)
-    algorithm.fetch_weights()
-    settings = UpdateSettings(0, 1e-3, 0.01, np.zeros(3), np.ones(3, bool))
-    algorithm.learn(lambda: settings, meter, lambda: meter.counters.updates >= 1)
-    sample: Sample = algorithm.env_runner.sample(broadcast=algorithm._broadcast())
-    algorithm.queue.extend([sample] * 20)
-    algorithm.learn(lambda: settings, meter, lambda: meter.counters.updates >= 2)
-    assert len(algorithm.queue) == 2 and meter.counters.dropped_frames == 18 * sample.frames
-    algorithm.stop()
-
-
-@pytest.mark.parametrize(
-    ("asked", "cores", "gpus", "expected"),
-    [
-        ({}, 2, 0, (1, 0, 0, 1)),
-        ({}, 1, 0, (0, 0, 0, 1)),
-        ({}, 16, 1, (15, 0, 1, 1)),
-        ({"learners": 2}, 16, 1, (8, 2, 0, 4)),
-    ],
-)
-def test_a_run_is_sized_to_the_machine_and_takes_a_gpu_by_itself(asked, cores, gpus, expected):
-    assert place_locally(Resources(**asked), cores, gpus) == expected
-
-
-def test_a_gpu_that_is_not_there_is_refused():
-    with pytest.raises(neupl.UserError, match="whose machine has 0"):
-        place_on_cluster(Resources(gpus_per_learner=1), 100, 8, driver_gpus=0)
-
-
 @pytest.mark.parametrize("model", ["shared", "light", "paper"])
 def test_no_tensor_is_made_on_the_default_device(model):
     """With `meta` as the default, a tensor that ignores its inputs' device cannot mix with them."""
-    learner, batch = learner_and_batch(f"model.name={model}", "appo.target_network_update_freq=2")
+    learner, batch = learner_and_batch(
+        f"model.name={model}", "appo.target_network_update_freq=2", "appo.magnet_coeff=1"
+    )
     plan = TrainingPlan(
         resolved(load_config("rws", [f"model.name={model}", "population.schedule=sequential"])),
         probe("rws", {}),
     )
     network, agents = plan.make_network(), torch.tensor([1, 2, 2])
     seen = {"observation": torch.zeros(3, 12), "pixels": torch.zeros(3, 4, 15, 15, 3, dtype=torch.uint8)}
-    with torch.device("meta"):
+    with torch.device("meta"), plain_torch():
         outputs = learner.population.forward_train(batch)
         loss = learner.compute_loss_for_module(module_id="", config=None, batch=batch, fwd_out=outputs)
         logits = network(seen, agents)

@@ -1,7 +1,6 @@
 import csv
 import io
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -10,13 +9,12 @@ import tracemalloc
 import numpy as np
 import pytest
 from PIL import Image, ImageSequence
-from playwright.sync_api import sync_playwright
 
 import neupl
 from neupl.evaluation.results import RunResult
 from neupl.evaluation.warning_rules import warnings_for
 from neupl.experiment.checkpoints import checkpoint_paths
-from tests.helpers import ROOT, SMALL, command
+from tests.helpers import ROOT, SMALL, browser_page, command
 
 NAMES = ("=1+1 é <b>bold", r"_cost $\x$ <script>alert(1)<", "plain", "[red]other")
 
@@ -93,19 +91,14 @@ def test_names_stay_text_in_the_tables(report):
 
 
 def test_the_page_opens_offline_fits_a_phone_and_keeps_names_as_text(report):
-    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
-    if not chromium and not os.environ.get("CI"):
-        pytest.skip("no Chromium on PATH; set CHROMIUM to a browser")
-    with sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-        page = playwright.chromium.launch(executable_path=chromium, args=quiet).new_page(
-            viewport={"width": 375, "height": 700}, offline=True
-        )
+    with browser_page(viewport={"width": 375, "height": 700}, offline=True) as page:
         requests, complaints = [], []
         page.on("request", lambda request: requests.append(request.url))
         page.on("console", complaints.append)
         page.goto((report[0] / "report.html").as_uri())
         assert [url for url in requests if not url.startswith("data:")] == [page.url] and not complaints
+        assert page.locator("img:visible").count() == 2, "the details are folded away"
+        page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0 && image.alt)")
         assert page.locator("img[src^='data:image/gif']").count() >= 2

@@ -11,7 +11,7 @@ from neupl.envs import make_batched
 from neupl.envs.probe import probe
 from neupl.experiment.config import Appo
 from neupl.experiment.loading import load_config, resolved
-from neupl.learning.loss import vtrace
+from neupl.learning.loss import coefficients, vtrace
 from neupl.learning.plan import TrainingPlan
 from neupl.learning.rollout import BOOTSTRAP_LOG_PROB, Rollout
 from neupl.models.base import masked
@@ -90,9 +90,8 @@ def test_on_policy_vtrace_is_the_lambda_return_up_to_a_bootstrap_row():
     rewards, values = torch.tensor([1.0, 2, 3, 0]), torch.tensor([0.5, -1, 2, 7])
     discounts, behaviour = torch.tensor([0.9, 0.5, 0.9, 0]), torch.tensor([0, 0, 0, BOOTSTRAP_LOG_PROB])
     appo = Appo(rollout_fragment_length=4, vtrace_lambda=0.8)
-    targets, advantages = vtrace(torch.zeros(4), behaviour, rewards, discounts, values, appo)
+    advantages = vtrace(-behaviour, rewards, discounts, values, coefficients(appo, 0))
     third = 3 + 0.9 * 7
     second = 2 + 0.5 * (0.2 * 2 + 0.8 * third)
     first = 1 + 0.9 * (0.2 * -1 + 0.8 * second)
-    assert targets[:3].tolist() == pytest.approx([first, second, third])
     assert advantages[:3].tolist() == pytest.approx([first - 0.5, second + 1, third - 2])

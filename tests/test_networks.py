@@ -9,6 +9,7 @@ import neupl
 from neupl.envs import make_batched
 from neupl.envs.probe import random_vectors
 from neupl.models import make_network
+from neupl.models.fast_path import plain_torch
 from neupl.models.per_agent import PerAgentMLP
 from neupl.models.whitening import Whitening
 from neupl.population.acting import by_seat, network_policy, snapshot_policy
@@ -70,7 +71,9 @@ def test_the_compiled_actor_gives_torchs_logits(name, game):
     network.fit_inputs(random_vectors(partial(make_batched, game), 8, anywhere=True))
     seen, agents = first_observations(game, 50), np.arange(100) * 7 % 5 + 1
     fast = snapshot_policy(network)
-    np.testing.assert_allclose(fast(seen, agents), network_policy(network)(seen, agents), atol=2e-4)
+    with plain_torch():
+        plain = network_policy(network)(seen, agents)
+    np.testing.assert_allclose(fast(seen, agents), plain, atol=2e-4)
     with pytest.raises(ValueError, match="no such agent"):
         fast(seen, agents + 1)
 

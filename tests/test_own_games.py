@@ -159,9 +159,11 @@ def test_the_random_players_exact_exploitability(name, value):
     assert judge.exploitability(uniform[None], np.ones((1, 1))) == pytest.approx([value], abs=1e-5)
 
 
-def test_a_mixture_is_weighted_by_reach_as_openspiels_aggregator_does():
-    judge, game, weights = judge_of("kuhn_poker"), pyspiel.load_game("kuhn_poker"), np.array([0.5, 0.3, 0.2])
-    policies = np.random.default_rng(0).dirichlet([0.3, 0.3], (3, 12))
+@pytest.mark.parametrize("name", ["kuhn_poker", "leduc_poker", "liars_dice(dice_sides=3)"])
+def test_a_mixtures_exact_exploitability_is_openspiels(name):
+    judge, game, weights = judge_of(name), pyspiel.load_game(name), np.array([0.5, 0.3, 0.2])
+    policies = np.random.default_rng(0).gamma(0.3, size=(3, *judge.masks.shape)) * judge.masks
+    policies /= policies.sum(axis=2, keepdims=True)
     tables = [spiel_policy.TabularPolicy(game) for _ in policies]
     for table, chances in zip(tables, policies, strict=True):
         for key, number in judge.information_states.items():

@@ -84,3 +84,8 @@ def test_the_kuberay_job_has_room_for_what_its_command_asks():
     ]
     assert runners["replicas"] * int(limits[1]["cpu"]) >= asked.env_runners == 80
     assert int(limits[0]["nvidia.com/gpu"]) == pytest.approx(asked.learners * asked.gpus_per_learner)
+    secret = job["spec"]["submitterPodTemplate"]["spec"]["containers"][0]["env"][1]["valueFrom"][
+        "secretKeyRef"
+    ]
+    assert job["spec"]["rayClusterSpec"]["authOptions"] == {"mode": "token", "secretName": secret["name"]}
+    assert secret["key"] == "auth_token"

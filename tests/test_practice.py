@@ -12,9 +12,8 @@ from neupl.experiment.checkpoints import Counters
 from neupl.experiment.config import Appo
 from neupl.experiment.loading import load_config
 from neupl.learning.health import HealthWatch
-from neupl.learning.loss import appo_loss, lenient
+from neupl.learning.loss import Outputs, appo_loss, coefficients, lenient
 from neupl.learning.rollout import Rollout
-from neupl.models.base import masked
 from neupl.population.matchmaking import Matchmaker, Practice
 from neupl.population.wrapper import PopulationEnv
 from neupl.training.schedule import Concurrent, first_graph
@@ -29,7 +28,7 @@ def test_the_floor_pulls_on_a_saturated_policy_where_entropy_does_not():
         batch = {"action_mask": masks, "loss_mask": masks[:, 0], "actions": zeros.long()}
         batch |= {"action_logp": zeros, "rewards": zeros, "discounts": zeros}
         appo = Appo(rollout_fragment_length=2, floor_coeff=floor_coeff)
-        appo_loss(batch, masked(logits, masks), None, zeros, appo, entropy_coeff).total.backward()
+        appo_loss(batch, Outputs(logits, zeros), coefficients(appo, entropy_coeff)).total.backward()
         return logits.grad.sum(0).tolist()
 
     assert gradient(0, 1) == pytest.approx([0] * 4, abs=1e-9)
@@ -139,3 +138,12 @@ def test_training_warns_while_it_runs(shared_ray, tmp_path, overrides, words):
     neupl.train("quick", [*settings, *overrides], out=tmp_path, listener=heard)
     warnings = " ".join(text for text in heard if text.startswith("Warning"))
     assert words in warnings if words else not warnings
+
+
+def test_a_start_anywhere_is_cut_short_where_both_seats_have_a_choice():
+    game, practice = Counting(50, length=9, forced=(3, 4)), Practice(anywhere=0.5, anywhere_frames=3)
+    env = PopulationEnv(
+        game, Matchmaker(np.ones((1, 1)), None, practice), constant_policy([0], 3), np.random.default_rng(0)
+    )
+    cut = np.array([env.advance(env.decide()[0]).truncated for _ in range(5)])
+    assert not cut[:4].any() and 0 < cut[4].sum() < 50 and (cut[4] == env.practising).all()

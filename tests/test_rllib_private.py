@@ -27,6 +27,7 @@ from ray.tune.trainable import Trainable
         (LearnerGroup, "self._is_shut_down"),
         (EnvRunnerGroup, "self._worker_manager = FaultTolerantActorManager("),
         (FaultTolerantActorManager, "self._in_flight_req_to_actor_id["),
+        (FaultTolerantActorManager, "self._in_flight_req_to_actor_id[call] = (tag, id)"),
         (Trainable, "self._setup_logdir()"),
     ],
 )

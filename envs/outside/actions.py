@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from gymnasium import spaces
 
 from neupl.basics.arrays import BoolArray
 from neupl.basics.errors import UserError
+from neupl.envs.batched import index_below
 
 MAX_ACTIONS = 10_000
 EITHER = 2  # in Gymnasium's mask of a MultiBinary; 0 and 1 force that value
@@ -29,6 +30,24 @@ class Actions:
         if isinstance(self.space, spaces.Discrete):
             return index + int(self.space.start)
         return _action(self.space, map(int, np.unravel_index(index, self._sizes)))
+
+    def index(self, action: Any) -> int | None:
+        """The inverse of `self[index]`. None if it is no action."""
+        if isinstance(self.space, spaces.Discrete):
+            return index_below(action, self.count, int(self.space.start))
+        try:
+            return self._indices.get(self._key(action))
+        except (TypeError, ValueError, IndexError, KeyError):
+            return None
+
+    @cached_property
+    def _indices(self) -> dict[bytes, int]:
+        return {self._key(self[index]): index for index in range(self.count)}
+
+    def _key(self, action: Any) -> bytes:
+        if isinstance(self.space, spaces.MultiDiscrete | spaces.MultiBinary):
+            return np.asarray(action, np.float64).tobytes()
+        return np.asarray(spaces.flatten(self.space, action), np.float64).tobytes()
 
     def from_flags(self, mask: Any) -> BoolArray | None:
         """None if it does not fit. A flat mask whose length fits both readings is one for each part."""

@@ -1,8 +1,9 @@
 """A game of PettingZoo or RLlib, once it is well-behaved, as a batch."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,12 @@ import numpy as np
 from neupl.basics.arrays import IntArray, UInt8Array
 from neupl.basics.errors import UserError
 from neupl.basics.user_code import as_users_own
-from neupl.envs.batched import PIXELS, SEATS, VECTOR, GameSpec, NoPicture, Step
+from neupl.envs.batched import MASK, PIXELS, SEATS, VECTOR, GameSpec, NoPicture, Step
 from neupl.envs.outside.batch import MAX_BATCH, Match, MatchBatch, Seat
 from neupl.envs.outside.dialects import Dialect, Frame
 from neupl.envs.outside.global_random import GlobalRandom
 from neupl.envs.outside.masks import NAMES, MaskMethod, find_mask, find_mask_method
 from neupl.envs.outside.spaces import Layout
-from neupl.envs.parallel_view import MASK
 
 MEMORY, MAX_MEMORY = "frame_memory", 64  # the one option that is ours, and not passed on
 Make = Callable[[str, Mapping[str, Any], bool], Dialect]  # from its name, options, and whether it is drawn
@@ -33,13 +33,20 @@ class ForeignMatch(Match):
         self._present(self._game.reset(seed))
 
     def step(self, actions: list[int]) -> tuple[float, float, bool, bool]:
-        players, choices = self._layout.players, self._layout.actions
+        players, choices, acting = self._layout.players, self._layout.actions, self._frame.acting
         frame = self._game.step(
-            {name: choices[seat][actions[seat]] for seat, name in enumerate(players) if name in self._acting}
+            {name: choices[seat][actions[seat]] for seat, name in enumerate(players) if name in acting}
         )
         self._present(frame)
         first, second = (frame.rewards.get(name, 0) for name in players)
         return first, second, frame.terminated, frame.over
+
+    def own_view(self, seat: int) -> tuple[Any, Any, dict] | None:
+        frame, name = self._frame, self._layout.players[seat]
+        if name not in frame.acting:
+            return None
+        given = self._method.info(self._game, name) if self._method else {}
+        return deepcopy(frame.observations[name]), name, {**(frame.infos.get(name) or {}), **given}
 
     def render(self) -> UInt8Array:
         picture: Any = None
@@ -56,7 +63,7 @@ class ForeignMatch(Match):
         self._game.close()
 
     def _present(self, frame: Frame) -> None:
-        self._acting, layout = frame.acting, self._layout
+        self._frame, layout = frame, self._layout
         for seat, name in enumerate(layout.players):
             acts = name in frame.acting
             if acts or frame.over and not frame.terminated and frame.observations.get(name) is not None:
@@ -77,7 +84,8 @@ class ForeignBatch(MatchBatch):
         spec = _spec(
             self.layout, games[0].turn_based, (getattr(env, "metadata", None) or {}).get("render_fps", 2)
         )
-        super().__init__(name, spec, [ForeignMatch(game, self.layout, self.method) for game in games], seed)
+        self._foreign = [ForeignMatch(game, self.layout, self.method) for game in games]
+        super().__init__(name, spec, list(self._foreign), seed)
 
     def restart(self, which: IntArray) -> None:
         if len(which):
@@ -87,6 +95,20 @@ class ForeignBatch(MatchBatch):
     def advance(self, actions: IntArray) -> Step:
         with self._stream.in_use():
             return super().advance(actions)
+
+    def own_view(self, game: int, seat: int) -> tuple[Any, Any, dict] | None:
+        return self._foreign[game].own_view(seat)
+
+    def action_index(self, game: int, seat: int, action: Any) -> int | None:
+        return self.layout.actions[seat].index(action)
+
+    def text(self, game: int, seat: int) -> str:
+        view = self.own_view(game, seat)
+        return "" if view is None else f"You see: {view[0]}"
+
+    def action_names(self, game: int, seat: int) -> Sequence[str]:
+        actions = self.layout.actions[seat]
+        return [str(actions[index]) if index < actions.count else "" for index in range(self.masks.shape[2])]
 
     def facts(self) -> dict[str, str]:
         return self.layout.facts() | ({"mask": f"the method {self.method.name}()"} if self.method else {})

@@ -9,7 +9,8 @@ from numba import njit
 
 from neupl.basics.arrays import BoolArray, Float32Array, FloatArray, IntArray
 from neupl.basics.streams import Streams, draw, make_streams
-from neupl.envs.batched import VECTOR, BatchedGame, GameSpec, Judge, Situations, Step, TooLargeToSolve
+from neupl.envs.batched import VECTOR, GameSpec, Judge, Situations, Step, TooLargeToSolve
+from neupl.envs.outside.openspiel_states import OpenSpielGame
 
 MAX_HISTORIES, MAX_MOVES = 300_000, 100
 CHANCE = -1  # OpenSpiel's number for it; other negative ones mean that the game is over
@@ -23,23 +24,23 @@ class GameTree(Judge):
     def __init__(self, game: Any, see: Callable[[Any], list[float]]) -> None:
         _require_small(game)
         self._game = game
+        self._last_moves = [(0, 0)]  # each history's parent, and the action there
         self.information_states: dict[str, int] = {}  # numbered, each after those that lead to it
-        self._came_from: list[
-            tuple[int, int]
-        ] = []  # its player's last information state, and the action there
+        came_from: list[tuple[int, int]] = []  # its player's last information state, and the action there
+        endings = []  # both seats' last moves, and seat 0's return times the chance of getting there
         vectors: list[Float32Array] = []
         masks, histories = [], []
-        pending, numbered = deque([(game.new_initial_state(), [START, START], 1.0)]), 1
+        pending, numbered = deque([(game.new_initial_state(), [START, START], 1.0, 1.0)]), 1
         while pending:
-            state, last, chance = pending.popleft()
+            state, last, chance, reach = pending.popleft()
             turn, number, (first, second) = state.current_player(), -1, state.returns()
             if turn >= 0:
                 number = self.information_states.setdefault(state.information_state_string(), len(vectors))
                 if number == len(vectors):
                     vectors.append(np.array(see(state), np.float32))
                     masks.append(state.legal_actions_mask())
-                    self._came_from.append(last[turn])
-                elif self._came_from[number] != last[turn]:
+                    came_from.append(last[turn])
+                elif came_from[number] != last[turn]:
                     raise TooLargeToSolve("its players forget their own moves.")
             moves = (
                 state.chance_outcomes()
@@ -48,12 +49,17 @@ class GameTree(Judge):
             )
             histories.append((turn, number, numbered, len(moves), chance, (first - second) / 2))
             numbered += len(moves)
+            if not moves:
+                endings.append((*last[0], *last[1], reach * (first - second) / 2))
             for action, likelihood in moves:
+                self._last_moves.append((len(histories) - 1, action))
                 following = [(number, action) if seat == turn else move for seat, move in enumerate(last)]
-                pending.append((state.child(action), following, likelihood))
+                pending.append((state.child(action), following, likelihood, reach * likelihood))
         columns = np.array(histories).T
         turns, states, children, counts = columns[:4].astype(np.int64, order="C")
         self.vectors, self.masks = np.array(vectors), np.array(masks, np.bool_)
+        self._came_from, self._worth = np.array(came_from, np.int64), np.array(endings)[:, 4].copy()
+        self._endings = np.array(endings)[:, :4].astype(np.int64).reshape(-1, 2, 2)
         self.arrays = (
             turns,
             states,
@@ -65,34 +71,23 @@ class GameTree(Judge):
             self.masks,
         )
 
+    def state(self, history: int) -> Any:
+        """OpenSpiel's own."""
+        parent, action = self._last_moves[history]
+        return self.state(parent).child(action) if history else self._game.new_initial_state()
+
     def situations(self) -> Situations:
         return Situations({VECTOR: self.vectors}, self.masks)
 
     def exploitability(self, policies: FloatArray, mixtures: FloatArray) -> FloatArray:
-        import pyspiel
-
-        legal, found = [np.flatnonzero(mask).tolist() for mask in self.masks], []
-        for mixture in mixtures:
-            chances = self.behaviour(policies, mixture).tolist()
-            table = {
-                key: [(a, chances[n][a]) for a in legal[n]] for key, n in self.information_states.items()
-            }
-            found.append(pyspiel.nash_conv(self._game, table) / 2)
-        return np.array(found)
-
-    def behaviour(self, policies: FloatArray, mixture: FloatArray) -> FloatArray:
-        """The one policy that plays as the mixture does: each player counts by how often it gets there."""
-        reach = np.empty((len(self.masks), len(policies)))
-        for number, (earlier, action) in enumerate(self._came_from):
-            reach[number] = mixture if earlier < 0 else reach[earlier] * policies[:, earlier, action]
-        reach[reach.sum(axis=1) == 0] = mixture  # never reached, so any policy does
-        chances = np.einsum("sp,psa->sa", reach / reach.sum(axis=1, keepdims=True), policies)
-        return chances / chances.sum(
-            axis=1, keepdims=True
-        )  # rounding can leave one above 1, which is refused
+        """In sequence form, where a mixture of players is the same mixture of their realisation plans."""
+        plans = np.array([_realisation_plan(policy, self._came_from) for policy in policies])
+        tree = (self._came_from, self.masks, self._endings, self._worth)
+        mixed = (np.tensordot(mixture, plans, 1) for mixture in mixtures)
+        return np.array([sum(_best_response(plan, seat, *tree) for seat in (0, 1)) / 2 for plan in mixed])
 
 
-class TreeGame(BatchedGame):
+class TreeGame(OpenSpielGame):
     def __init__(self, tree: GameTree, spec: GameSpec, games: int, seed: int) -> None:
         super().__init__(spec, games)
         self.tree, self.histories = tree, np.zeros(games, np.int64)
@@ -107,9 +102,14 @@ class TreeGame(BatchedGame):
         turns, returns = self.tree.arrays[0], self.tree.arrays[5]
         _move(self.tree.arrays, self.histories, actions)
         _settle(self.tree.arrays, *self._batch, np.arange(self.games))
-        rewards = np.outer(returns[self.histories] - self._paid, [1, -1]).astype(np.float32)
+        rewards = np.empty((self.games, 2), np.float32)
+        rewards[:, 0] = returns[self.histories] - self._paid
+        rewards[:, 1] = -rewards[:, 0]
         self._paid = returns[self.histories]
         return Step(rewards, turns[self.histories] < 0, np.zeros(self.games, np.bool_))
+
+    def openspiel_state(self, game: int) -> Any:
+        return self.tree.state(self.histories[game])
 
     def judge(self) -> Judge:
         return self.tree
@@ -132,16 +132,44 @@ def _require_small(game: Any) -> None:
 
 
 @njit(cache=True)
+def _realisation_plan(policy: FloatArray, came_from: IntArray) -> FloatArray:
+    """The product of a seat's own chances on the way to each move. The last row is START's."""
+    plan = np.ones((len(policy) + 1, policy.shape[1]))
+    for state in range(len(policy)):
+        for action in range(policy.shape[1]):
+            plan[state, action] = plan[came_from[state, 0], came_from[state, 1]] * policy[state, action]
+    return plan
+
+
+@njit(cache=True)
+def _best_response(
+    plan: FloatArray, seat: int, came_from: IntArray, legal: BoolArray, endings: IntArray, worth: FloatArray
+) -> float:
+    """What this seat can earn when the other follows the plan."""
+    values = np.zeros(plan.shape)
+    for ending in range(len(worth)):
+        reached = plan[endings[ending, 1 - seat, 0], endings[ending, 1 - seat, 1]]
+        values[endings[ending, seat, 0], endings[ending, seat, 1]] += (1 - 2 * seat) * reached * worth[ending]
+    for state in range(len(legal) - 1, -1, -1):  # the other seat's states are worth 0 here
+        best = -np.inf
+        for action in range(legal.shape[1]):
+            if legal[state, action]:
+                best = max(best, values[state, action])
+        values[came_from[state, 0], came_from[state, 1]] += best
+    return values[-1, 0]
+
+
+@njit(cache=True)
 def _move(tree: tuple, histories: IntArray, actions: IntArray) -> None:
     turns, states, children, _, _, _, _, legal = tree
     for game, history in enumerate(histories):
         if turns[history] >= 0:  # or chance alone has ended the game
-            histories[game] = (
-                children[history] + legal[states[history], : actions[game, turns[history]]].sum()
-            )
+            histories[game] = children[history]
+            for action in range(actions[game, turns[history]]):
+                histories[game] += legal[states[history], action]
 
 
-@njit(cache=True)
+@njit(cache=True, _nrt=False)
 def _settle(
     tree: tuple, histories: IntArray, seen: Float32Array, masks: BoolArray, streams: Streams, which: IntArray
 ) -> None:
@@ -159,5 +187,6 @@ def _settle(
         for seat in range(2):
             for action in range(masks.shape[2]):
                 masks[game, seat, action] = legal[states[history], action] if seat == turn else action == 0
+        place, shown_to, state = np.uint64(game), np.uint64(turn), np.uint64(states[history])
         for index in range(seen.shape[2] if turn >= 0 else 0):
-            seen[game, turn, index] = vectors[states[history], index]
+            seen[place, shown_to, index] = vectors[state, index]

@@ -2,10 +2,14 @@
 
 import random
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
+
+import numpy as np
 
 from neupl.basics.arrays import IntArray
 from neupl.basics.errors import UserError
+from neupl.basics.quiet import silenced_stderr
 from neupl.envs.batched import (
     SEATS,
     TAKE_THE_DIFFERENCE,
@@ -13,59 +17,74 @@ from neupl.envs.batched import (
     BatchedGame,
     GameSpec,
     Judge,
+    Step,
     TooLargeToSolve,
 )
-from neupl.envs.outside.batch import Match, MatchBatch
-from neupl.envs.outside.game_tree import GameTree, TreeGame
+from neupl.envs.outside.game_tree import CHANCE, GameTree, TreeGame
 from neupl.envs.outside.openspiel_loading import load_game
+from neupl.envs.outside.openspiel_states import OpenSpielGame
 
 MAX_BATCH, MAX_COMPILED_BATCH = 256, 4096
-_trees: dict[
-    str, GameTree | str
-] = {}  # or why there is none; by name and options, since a game's string may not load
+CHECKED_MOVES = 30
+# Each game's tree, or why it has none. By name and options, since a game's string may not load.
+_trees: dict[str, GameTree | str] = {}
 
 
-class OpenSpielMatch(Match):
-    """A frame is one player's move, and the chance moves after it."""
-
-    def __init__(self, game: Any, chance: random.Random) -> None:
-        self._game, self._random = game, chance
-
-    def reset(self, seed: int) -> None:
-        self.state, self._paid = self._game.new_initial_state(), 0.0
-        self._settle()
-
-    def step(self, actions: list[int]) -> tuple[float, float, bool, bool]:
-        if self._turn >= 0:  # or chance alone ended the game
-            self.state.apply_action(actions[self._turn])
-            self._settle()
-        first, second = self.state.returns()
-        reward, self._paid = (first - second) / 2 - self._paid, (first - second) / 2
-        return reward, -reward, self._turn < 0, False
-
-    def _settle(self) -> None:
-        state = self.state
-        while state.is_chance_node():
-            outcomes, chances = zip(*state.chance_outcomes(), strict=True)
-            state.apply_action(self._random.choices(outcomes, chances)[0])
-        self._turn = state.current_player()
-        for number, seat in enumerate(self.seats):
-            if number == self._turn:
-                seat.observations[VECTOR][:], seat.mask[:] = _see(state), state.legal_actions_mask()
-            else:
-                seat.wait()
-
-
-class LargeGame(MatchBatch):
-    """Played by OpenSpiel itself."""
+class LargeGame(OpenSpielGame):
+    """Played by OpenSpiel itself. A frame is one player's move, and the chance moves after it."""
 
     def __init__(self, game: Any, games: int, seed: int, why_no_tree: str) -> None:
-        chance, self._why_no_tree = random.Random(seed), why_no_tree
-        matches: list[Match] = [OpenSpielMatch(game, chance) for _ in range(games)]
-        super().__init__(str(game), _spec(game, compiled=False), matches, seed)
+        super().__init__(_spec(game, compiled=False), games)
+        self._game, self._random, self._why_no_tree = game, random.Random(seed), why_no_tree
+        self._states = [game.new_initial_state() for _ in range(games)]
+        self._turns, self._paid = np.zeros(games, np.int64), np.zeros(games)  # paid to seat 0, so far
+        self._observer = _observer(game)
+        self.observations[VECTOR][:, :, -SEATS:] = np.eye(SEATS)
+
+    def restart(self, which: IntArray) -> None:
+        for game in which.tolist():
+            self._states[game] = self._game.new_initial_state()
+        self._paid[which] = 0
+        self._settle(which)
+
+    def advance(self, actions: IntArray) -> Step:
+        everyone = np.arange(self.games)
+        moves = actions[everyone, self._turns.clip(min=0)].tolist()
+        for state, turn, move in zip(self._states, self._turns.tolist(), moves, strict=True):
+            if turn >= 0:  # or chance alone ended the game
+                state.apply_action(move)
+        self._settle(everyone)
+        owed = np.array([first - second for first, second in (state.returns() for state in self._states)]) / 2
+        rewards, self._paid = np.outer(owed - self._paid, [1, -1]).astype(np.float32), owed
+        return Step(rewards, self._turns < 0, np.zeros(self.games, np.bool_))
+
+    def openspiel_state(self, game: int) -> Any:
+        return self._states[game]
 
     def judge(self) -> Judge:
         raise TooLargeToSolve(self._why_no_tree)
+
+    def _settle(self, which: IntArray) -> None:
+        """Play chance's moves, then show each player whose turn it is. Most of the time goes here."""
+        seen, observer, width = self.observations[VECTOR][:, :, :-SEATS], self._observer, self.masks.shape[2]
+        turns, legal, counts = [], [], []
+        for game in which.tolist():
+            state = self._states[game]
+            while (turn := state.current_player()) == CHANCE:
+                outcomes, chances = zip(*state.chance_outcomes(), strict=True)
+                state.apply_action(self._random.choices(outcomes, chances)[0])
+            turns.append(turn)
+            if turn >= 0:
+                if observer is not None:
+                    observer.set_from(state, turn)
+                seen[game, turn] = _see(state)[:-SEATS] if observer is None else observer.tensor
+                legal += (actions := state.legal_actions())
+                counts.append(len(actions))
+        self._turns[which] = turns
+        self.masks[which] = np.arange(width) == 0
+        moving = which[self._turns[which] >= 0]
+        self.masks[moving, self._turns[moving], 0] = False
+        self.masks[moving.repeat(counts), self._turns[moving].repeat(counts), legal] = True
 
 
 class GeneralSumGame(LargeGame):
@@ -73,10 +92,14 @@ class GeneralSumGame(LargeGame):
 
     def __init__(self, game: Any, games: int, seed: int) -> None:
         super().__init__(game, games, seed, "its own rewards do not sum to a constant.")
+        self._refused = True
+
+    def take_difference(self) -> None:
+        self._refused = False
 
     def restart(self, which: IntArray) -> None:
-        if self._sums:
-            raise UserError(f"The rewards of {self._name} do not sum to a constant. {TAKE_THE_DIFFERENCE}")
+        if self._refused:
+            raise UserError(f"The rewards of {self._game} do not sum to a constant. {TAKE_THE_DIFFERENCE}")
         super().restart(which)
 
 
@@ -104,6 +127,24 @@ def _see(state: Any) -> list[float]:
     """What the player to move knows, and then its seat."""
     turn, recalls = state.current_player(), state.get_game().get_type().provides_information_state_tensor
     return [*(state.information_state_tensor() if recalls else state.observation_tensor()), 1 - turn, turn]
+
+
+def _observer(game: Any) -> Any:
+    """Writes `_see`'s numbers straight into an array, which is faster. None if the game has no such thing."""
+    from open_spiel.python.observation import INFO_STATE_OBS_TYPE, make_observation
+
+    state, rng = game.new_initial_state(), random.Random(0)
+    with suppress(RuntimeError, TypeError, NotImplementedError), silenced_stderr():
+        recalls = game.get_type().provides_information_state_tensor
+        observer = make_observation(game, INFO_STATE_OBS_TYPE if recalls else None)
+        while observer is not None and not state.is_terminal() and state.move_number() < CHECKED_MOVES:
+            if (turn := state.current_player()) >= 0:
+                observer.set_from(state, turn)
+                if not np.array_equal(observer.tensor, np.array(_see(state)[:-SEATS], np.float32)):
+                    return None
+            state.apply_action(rng.choice(state.legal_actions()))
+        return observer
+    return None
 
 
 def _spec(game: Any, compiled: bool) -> GameSpec:

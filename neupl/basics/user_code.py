@@ -15,6 +15,16 @@ _PACKAGE = Path(neupl.__file__).parent
 _OURS = {_PACKAGE.resolve(), (_PACKAGE / "envs").resolve(), (_PACKAGE / "models").resolve()}
 _recorded: list[Path] = []  # where runs say that their code was
 _used: list[Path] = []  # where modules have been found
+_handed: dict[
+    str, Callable[..., Any]
+] = {}  # by the caller of this process, who may have made them in a function
+
+
+def reference_to(named: type) -> str:
+    """The MODULE:NAME that `import_named` turns back into this class."""
+    reference = f"{named.__module__}:{named.__qualname__}"
+    _handed[reference] = named
+    return reference
 
 
 def also_look_in(folder: str | None) -> None:
@@ -34,6 +44,8 @@ def find_folder(reference: str) -> Path | None:
 
 def import_named(reference: str) -> Callable[..., Any]:
     """`MODULE:NAME`, where MODULE is `game`, `envs.game`, `envs/game.py` or an installed one."""
+    if reference in _handed:
+        return _handed[reference]
     module, _, name = reference.rpartition(":")
     if not module or not name:
         raise UserError(f"{reference!r} is not MODULE:NAME, as in my_game:make_env.")
@@ -72,8 +84,8 @@ def loaded_user_modules() -> list[Path]:
 
 
 @contextmanager
-def as_users_own(what: str) -> Iterator[None]:
-    """An exception in their code becomes a RunError with their part of the traceback, and none of ours."""
+def as_users_own(what: str, kind: type[Exception] = RunError) -> Iterator[None]:
+    """An exception in their code becomes a `kind` with their part of the traceback, and none of ours."""
     try:
         yield
     except (UserError, RunError):
@@ -85,7 +97,7 @@ def as_users_own(what: str) -> Iterator[None]:
             *traceback.format_list(frames),
             *traceback.format_exception_only(error),
         ]
-        raise RunError(f"{what} raised an exception.\n{''.join(lines).rstrip()}") from None
+        raise kind(f"{what} raised an exception.\n{''.join(lines).rstrip()}") from None
 
 
 def call_with_options(factory: Callable[..., Any], section: str, *arguments: Any, **options: Any) -> Any:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from neupl.basics.errors import RunError, UserError
 from neupl.cli.commands import app
-from neupl.cli.options import spread_against
+from neupl.cli.options import spread_lists
 
 MISTAKE, FAILURE = 2, 1
 
@@ -17,7 +17,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        app(spread_against(sys.argv[1:] if arguments is None else arguments), prog_name="neupl")
+        app(spread_lists(sys.argv[1:] if arguments is None else arguments), prog_name="neupl")
     except UserError as error:
         _leave(f"Error: {error}", MISTAKE)
     except RunError as error:

@@ -19,6 +19,7 @@ from neupl.cli.options import (
     whole_number,
 )
 from neupl.cli.terminal import Terminal
+from neupl.experiment.player_names import FORMS
 from neupl.workflows.evaluate import DEFAULT_EPISODES
 from neupl.workflows.exploit import Exploit
 
@@ -84,6 +85,9 @@ def evaluate(
         list[Path] | None,
         Option(metavar="RUN...", help="As many runs again, paired with the first in order."),
     ] = None,
+    versus: Annotated[
+        list[str] | None, Option(metavar="PLAYER...", help=f"Fixed players to score against: {FORMS}.")
+    ] = None,
     out: Annotated[Path, Option(help="The folder for results.json and report.html.")] = Path("report"),
     episodes: Episodes = DEFAULT_EPISODES,
     seed: int = 0,
@@ -100,6 +104,7 @@ def evaluate(
         results = neupl.evaluate(
             runs,
             against=against or (),
+            versus=versus or (),
             out=out,
             episodes=episodes,
             seed=seed,
@@ -116,7 +121,11 @@ def study(
     config: Annotated[str, Argument(help="A bundled name, such as tinyfighter, or a YAML file.")],
     out: Annotated[Path, Option(help="The folder for the runs and the report.")],
     overrides: Annotated[list[str] | None, Argument(metavar="[KEY=VALUE]...")] = None,
-    replicates: Annotated[int, Option(parser=whole_number, metavar="N", help="Pairs of runs.")] = 5,
+    replicates: Annotated[int, Option(parser=whole_number, metavar="N", help="Seeds for each sampler.")] = 5,
+    samplers: Annotated[
+        list[str] | None,
+        Option(metavar="NAME...", help="Two or more of fp, afp, nash, self. [default: fp afp]"),
+    ] = None,
     episodes: Episodes = DEFAULT_EPISODES,
     exploit: Exploiting = False,
     exploit_all: ExploitAll = False,
@@ -124,7 +133,7 @@ def study(
     exploit_minutes: ExploitMinutes = None,
     address: Address = None,
 ) -> None:
-    """Train FP and AFP on paired seeds, then compare them. Started again, it goes on where it stopped."""
+    """Train samplers on paired seeds, and compare each two. Started again, it goes on where it stopped."""
     budget = _budget(exploit, exploit_all, exploit_steps, exploit_minutes)
     with Terminal() as terminal:
         try:
@@ -132,6 +141,7 @@ def study(
                 config,
                 overrides or (),
                 replicates=replicates,
+                samplers=samplers or ("fp", "afp"),
                 out=out,
                 episodes=episodes,
                 exploit=budget,
@@ -156,6 +166,25 @@ def watch(
 ) -> None:
     """Record one episode between two agents."""
     neupl.watch(run, agents, out=out, seed=seed, backend=backend, listener=Terminal())
+
+
+@app.command()
+def play(
+    run: Annotated[Path, Argument(help="A run folder, or a bundled population: example or champion.")],
+    port: Annotated[int, Option(min=0, max=65535, help="By default any free one.")] = 0,
+    browser: Annotated[bool, Option(help="Open the page.")] = True,
+) -> None:
+    """Play against a population in the browser. Ctrl-C ends it."""
+    neupl.play(run, port=port, browser=browser, listener=Terminal())
+
+
+@app.command()
+def export(
+    run: Annotated[Path, Argument(help="A run folder.")],
+    out: Annotated[Path, Option(metavar="FILE.onnx", help="The file to write.")],
+) -> None:
+    """Write all the agents as one ONNX model."""
+    neupl.export(run, out=out, listener=Terminal())
 
 
 def _budget(wanted: bool, every_mixture: bool, steps: int | None, minutes: float | None) -> Exploit | bool:

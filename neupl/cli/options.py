@@ -6,6 +6,8 @@ from typing import Annotated
 
 from typer import BadParameter, Option
 
+LISTS = ("--against", "--versus", "--samplers")
+
 
 def whole_number(text: str) -> int:
     """Also 1e6 and 1_000_000."""
@@ -18,15 +20,17 @@ def whole_number(text: str) -> int:
     raise BadParameter(f"{text!r} is not a whole number.")
 
 
-def spread_against(arguments: Sequence[str]) -> list[str]:
+def spread_lists(arguments: Sequence[str]) -> list[str]:
     """`--against A B` as `--against A --against B`, since an option takes one value."""
     spread: list[str] = []
-    listing = False
+    listing = ""
     for argument in arguments:
         if argument.startswith("-"):
-            listing = argument.partition("=")[0] == "--against"
-        elif listing and spread[-1] != "--against":
-            spread.append("--against")
+            listing = name if (name := argument.partition("=")[0]) in LISTS else ""
+        elif listing == "--samplers" and "=" in argument:  # an override
+            listing = ""
+        elif listing and spread[-1] != listing:
+            spread.append(listing)
         spread.append(argument)
     return spread
 

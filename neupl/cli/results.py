@@ -8,7 +8,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from neupl.evaluation.results import Comparison, Exploiter, Results, RunResult
+from neupl.evaluation.results import Comparison, Exploiter, Ladder, Results, RunResult, Versus
 from neupl.report.verdict import verdict
 
 MAX_PRINTED_AGENTS = 12
@@ -27,10 +27,12 @@ def print_results(content: dict[str, Any], folder: Path) -> None:
         _mixtures(run, digits + 1)
         if run.exploiter:
             _attempts(run.exploiter[-1], digits + 1)
+        if run.versus and run.ladder:
+            _versus(run.versus, run.ladder, digits + 1)
         for warning in run.warnings:
             print(f"Warning: {warning}")
-    if results.comparison:
-        _comparison(results.comparison, digits + 1)
+    for comparison in results.comparisons or ():
+        _comparison(comparison, digits + 1)
     print(f"\nThe report is {folder / 'report.html'}")
 
 
@@ -78,6 +80,24 @@ def _attempts(search: Exploiter, digits: int) -> None:
         [f"attempt on mixture {search.t}", "return", "outcome"],
         ([each.kind, _figure(each.mean, each.stderr, digits), each.outcome] for each in search.attempts),
     )
+
+
+def _versus(versus: list[Versus], ladder: Ladder, digits: int) -> None:
+    print()
+    print_table(
+        ["last mixture against", "return", "wins", "draws", "losses"],
+        (
+            [v.player, _figure(v.mean, v.stderr, digits), *map(str, (v.wins, v.draws, v.losses))]
+            for v in versus
+        ),
+    )
+    print()
+    print_table(
+        ["ladder", "rating", "90% interval"],
+        ([r.player, f"{r.rating:z.0f}", f"{r.ci90[0]:z.0f} to {r.ci90[1]:z.0f}"] for r in ladder.rungs),
+    )
+    if ladder.caveat:
+        print(ladder.caveat)
 
 
 def _comparison(comparison: Comparison, digits: int) -> None:

@@ -11,21 +11,22 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-import psutil
-import torch
-
 import neupl
 from neupl.basics.errors import UserError
 from neupl.basics.user_code import loaded_user_modules
 from neupl.cluster import ENVIRONMENT
+from neupl.cluster.gpus import Gpus, try_gpus
+from neupl.cluster.machine import Machine, this_machine
 from neupl.cluster.orphans import descendants, ending_orphans
-from neupl.cluster.placement import Placement, describe, local_cores, place_locally, place_on_cluster
-from neupl.cluster.quiet_ray import init_ray, quiet_ray
+from neupl.cluster.placement import Placement, describe, place_locally, place_on_cluster
+from neupl.cluster.quiet_ray import import_rllib, init_ray, quiet_ray
 from neupl.experiment.config import Config, Resources
 
 OBJECT_STORE_BYTES_PER_PROCESS = 200 * 2**20
+LEAST_OBJECT_STORE_BYTES = 80 * 2**20
 BYTES_PER_LOCAL_RUN = 3 * 2**30
 SMALL_MESSAGES_GO_DIRECT = {"max_direct_call_object_size": 2**21}  # not through the object store
+NO_CUDA = "The cluster has a GPU, but torch on that node sees none"
 CONNECT_SECONDS = 5.0
 GRACE_SECONDS = 10.0  # for a run that has just ended to give its CPUs back
 
@@ -35,17 +36,49 @@ Notify = Callable[[str], None]
 @contextmanager
 def ray_session(config: Config, address: str | None, notify: Notify) -> Iterator[Placement]:
     """A Ray that the caller has started is used as it is, and left running."""
+    os.environ.update(ENVIRONMENT)
     asked, cluster = config.resources, _cluster_address(address)
-    local = None if cluster or _running() else place_locally(asked, local_cores(), torch.cuda.device_count())
+    elsewhere = (cluster or _running()) and asked.learners
+    gpus = [] if elsewhere or asked.gpus_per_learner == 0 else _working(try_gpus(), asked, notify)
+    extras = {
+        "gpu_index": gpus[0] if gpus else 0,
+        "cpus_per_runner": config.rllib.get("num_cpus_per_env_runner", 1),
+    }
+    local = None
+    if not cluster and not _running():
+        local = place_locally(asked, this_machine(len(gpus)))._replace(**extras)
     with _connected(cluster, local, asked.wait_seconds):
-        yield local or _place_in_running_ray(asked, notify)
+        placement = local or _place_in_running_ray(asked, len(gpus), extras, notify)
+        _require_custom_resources(config.rllib.get("custom_resources_per_env_runner", {}), placement)
+        yield placement
+
+
+def _working(found: Gpus, asked: Resources, notify: Notify) -> list[int]:
+    if found.trouble and asked.gpus_per_learner and not found.working:
+        raise UserError(f"{found.trouble}. Mend that, or set resources.gpus_per_learner=0.")
+    if found.trouble:
+        notify(f"{found.trouble}. Training on {'another' if found.working else 'the CPU'}.")
+    return found.working
+
+
+def _require_custom_resources(each: dict[str, float], placement: Placement) -> None:
+    """Ray would wait for them without end."""
+    import ray
+
+    for name, amount in each.items():
+        if amount * placement.env_runners > (there := ray.cluster_resources().get(name, 0)):
+            raise UserError(
+                f"rllib.custom_resources_per_env_runner asks for {amount:g} {name} for each of "
+                f"{placement.env_runners} runners, and Ray has {there:g}."
+            )
 
 
 def room_for_runs(config: Config, runs: int, address: str | None) -> tuple[int, Resources]:
     """How many runs of this config fit side by side, and what each should then ask for."""
-    asked, cluster, cores = config.resources, _cluster_address(address), local_cores()
+    os.environ.update(ENVIRONMENT)
+    asked, cluster, (cores, _, memory, _) = config.resources, _cluster_address(address), this_machine()
     runners = 1 if asked.env_runners is None else asked.env_runners
-    room = min(runs, psutil.virtual_memory().available // BYTES_PER_LOCAL_RUN)
+    room = min(runs, int(memory // BYTES_PER_LOCAL_RUN))
     if cluster is None:
         room = 1 if _running() else min(room, cores // (runners + max(1, asked.learners)))
     else:
@@ -88,16 +121,15 @@ def _connected(cluster: str | None, local: Placement | None, wait_seconds: float
             on_leaving.enter_context(on_loopback())
             before = descendants()
             on_leaving.callback(ray.shutdown)
-            memory = OBJECT_STORE_BYTES_PER_PROCESS * (1 + local.cpus)
             init_ray(
                 address="local",
                 num_cpus=max(1, local.cpus),
                 include_dashboard=False,
-                object_store_memory=memory,
+                object_store_memory=object_store_bytes(local, this_machine()),
                 _system_config=SMALL_MESSAGES_GO_DIRECT,
             )
             on_leaving.enter_context(ending_orphans(descendants() - before))
-            on_leaving.callback(ray.shutdown)  # gracefully, before the reaper
+            on_leaving.callback(ray.shutdown)  # gracefully, before orphans are ended
         elif not _running():
             on_leaving.callback(ray.shutdown)
             try:
@@ -106,7 +138,14 @@ def _connected(cluster: str | None, local: Placement | None, wait_seconds: float
                 raise UserError(
                     f"Cannot join the Ray cluster at {cluster}: {' '.join(str(error).split()):.400}"
                 ) from None
+        import_rllib(min(local.env_runners + local.learners, this_machine().cores - 1) if local else 0)
         yield
+
+
+def object_store_bytes(placement: Placement, machine: Machine) -> int:
+    """It lives in /dev/shm. Where even Ray's least does not fit there, Ray falls back on a file."""
+    wanted = OBJECT_STORE_BYTES_PER_PROCESS * (1 + placement.env_runners + placement.learners)
+    return int(max(LEAST_OBJECT_STORE_BYTES, min(wanted, 0.8 * machine.shared_memory, 0.2 * machine.memory)))
 
 
 def _require_reachable(address: str, wait_seconds: float) -> None:
@@ -140,12 +179,26 @@ def _runtime_env() -> dict[str, Any]:
     }
 
 
-def _place_in_running_ray(asked: Resources, notify: Notify) -> Placement:
+def _place_in_running_ray(asked: Resources, gpus: int, extras: dict[str, Any], notify: Notify) -> Placement:
+    """`gpus` are the driver's. A GPU that a remote learner would get is tried where it is."""
+    import ray
+
+    total = ray.cluster_resources()
+    placement = place_on_cluster(asked, total.get("CPU", 0), total.get("GPU", 0), gpus)._replace(**extras)
+    _wait_for_room(placement, asked, notify)
+    if placement.gpus:
+        found = ray.get(
+            ray.remote(try_gpus).options(num_cpus=0, num_gpus=placement.gpus_per_learner).remote()
+        )
+        if not _working(found if found.working else Gpus([], found.trouble or NO_CUDA), asked, notify):
+            return _place_in_running_ray(asked.model_copy(update={"gpus_per_learner": 0}), 0, extras, notify)
+    return placement
+
+
+def _wait_for_room(placement: Placement, asked: Resources, notify: Notify) -> None:
     import ray
     from ray.autoscaler.sdk import request_resources
 
-    total, gpus = ray.cluster_resources(), torch.cuda.device_count()
-    placement = place_on_cluster(asked, total.get("CPU", 0), total.get("GPU", 0), gpus)
     began, waiting = time.monotonic(), False
     try:
         while not _fits(placement, free := ray.available_resources()):
@@ -165,7 +218,6 @@ def _place_in_running_ray(asked: Resources, notify: Notify) -> Placement:
     finally:
         if waiting:
             request_resources(num_cpus=0)  # from here on the actors hold the nodes
-    return placement
 
 
 def _fits(placement: Placement, resources: dict[str, float]) -> bool:

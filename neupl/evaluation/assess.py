@@ -17,7 +17,7 @@ from neupl.evaluation.tables import cross_play, round_robin
 from neupl.experiment.trained import TrainedRun
 from neupl.population.graphs import with_random_player
 
-WITHIN, ACROSS, EXPLOITERS = range(3)  # the random streams of one seed
+WITHIN, ACROSS, EXPLOITERS, VERSUS = range(4)  # the random streams of one seed
 
 
 def assess(run: TrainedRun, episodes: int, seed: int, listener: Listener) -> RunResult:
@@ -26,7 +26,7 @@ def assess(run: TrainedRun, episodes: int, seed: int, listener: Listener) -> Run
     table, state = played.table, run.checkpoint.state
     within = metrics.within_population_exploitability(table, run.mixtures)
     exact = exact_exploitability(run, listener.notice)
-    faced = with_random_player(run.graph)  # behaviour is shown against the opponents that it was trained for
+    faced = with_random_player(run.graph)  # behaviour is shown against its row's opponents
     choices = np.einsum("ij,ijk->ik", faced, played.choices)
     return RunResult(
         name=run.name,
@@ -75,6 +75,21 @@ def compare(
         rpp_ci90=None if z90 is None else z90.tolist(),
         rpp_ci90_t=None if t90 is None else t90.tolist(),
     )
+
+
+def with_sides(comparison: Comparison, results: Sequence[RunResult]) -> Comparison:
+    """Named after their groups where that tells them apart, and with their gap in exploitability."""
+    by_name = {result.name: result for result in results}
+    pairs = [[by_name[name] for name in pair] for pair in comparison.pairs]
+    groups, found = {(one.group, other.group) for one, other in pairs}, comparison.model_copy()
+    if len(groups) == 1 and len(set(sides := groups.pop())) == 2:
+        found.sides = sides
+    figures = np.array([[result.exploitability for result in pair] for pair in pairs], float)
+    if not np.isnan(figures).any():
+        mean, _, ends = mean_of_replicates(figures[:, 0] - figures[:, 1])
+        found.exploitability_gap = float(mean)
+        found.exploitability_gap_ci90_t = None if ends is None else ends.tolist()
+    return found
 
 
 def arena_of(run: TrainedRun) -> Arena:

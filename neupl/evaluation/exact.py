@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from neupl.basics.arrays import FloatArray
-from neupl.envs.batched import Situations, TooLargeToSolve
+from neupl.envs.batched import Judge, Situations, TooLargeToSolve
 from neupl.experiment.trained import TrainedRun
 from neupl.population.acting import Policy, probabilities
 from neupl.population.graphs import with_random_player
@@ -23,8 +23,13 @@ def exact_exploitability(run: TrainedRun, notify: Callable[[str], None]) -> Floa
         game.close()
     if judge is None:
         return None
-    policies = tabulate(run.policy, run.size, judge.situations())
-    return judge.exploitability(policies, with_random_player(run.mixtures))
+    return exploitability_of(judge, run.policy, run.mixtures)
+
+
+def exploitability_of(judge: Judge, policy: Policy, mixtures: FloatArray | list[list[float]]) -> FloatArray:
+    """`mixtures` is `[mixtures, agents]`."""
+    chances = with_random_player(np.array(mixtures))
+    return judge.exploitability(tabulate(policy, chances.shape[1] - 1, judge.situations()), chances)
 
 
 def tabulate(policy: Policy, size: int, situations: Situations) -> FloatArray:

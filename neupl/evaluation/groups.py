@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from neupl.basics.errors import UserError
+from neupl.envs.batched import GameSpec
 from neupl.envs.catalogue import rules_name
 from neupl.evaluation.intervals import mean_of_replicates
 from neupl.evaluation.results import Curve, Group, RunResult, Vector
+from neupl.experiment.config import Config, Game
 from neupl.experiment.loading import differences
 from neupl.experiment.trained import TrainedRun
 
@@ -17,17 +19,24 @@ from neupl.experiment.trained import TrainedRun
 def require_one_game(runs: Sequence[TrainedRun]) -> None:
     first = runs[0]
     for other in runs[1:]:
-        found = differences(first.config, other.config, ["game"])
-        names = found.pop("game.name", None)
-        if names and rules_name(names[0]) != rules_name(names[1]):
-            found = {"game.name": names}
-        if first.game.version != other.game.version:
-            found.setdefault("the version of the rules", (first.game.version, other.game.version))
-        for key, (one, two) in found.items():
-            raise UserError(
-                f"{first.name} and {other.name} do not play the same game: {key} is {one!s:.60} in one and "
-                f"{two!s:.60} in the other. Evaluate them apart."
-            )
+        games = (first.config.game, other.config.game)
+        require_same_game((first.name, other.name), games, (first.game, other.game))
+
+
+def require_same_game(
+    owners: tuple[str, str], games: tuple[Game, Game], specs: tuple[GameSpec, GameSpec]
+) -> None:
+    found = differences(Config(game=games[0]), Config(game=games[1]), ["game"])
+    names = found.pop("game.name", None)
+    if names and rules_name(names[0]) != rules_name(names[1]):
+        found = {"game.name": names}
+    if specs[0].version != specs[1].version:
+        found.setdefault("the version of the rules", (specs[0].version, specs[1].version))
+    for key, (one, two) in found.items():
+        raise UserError(
+            f"{owners[0]} and {owners[1]} do not play the same game: {key} is {one!s:.60} in one and "
+            f"{two!s:.60} in the other. Only runs of one game can meet, or share a report."
+        )
 
 
 def group_runs(runs: Sequence[RunResult]) -> list[Group]:

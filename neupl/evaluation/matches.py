@@ -11,10 +11,12 @@ from neupl.basics.memory import reuse_freed_memory
 from neupl.envs.batched import SEATS, BatchedGame, MakeGame, Situations
 from neupl.evaluation.metrics import Estimate
 from neupl.population.acting import RANDOM_PLAYER, Policy, by_seat, choose_actions, take_rows
+from neupl.population.fixed import Bench, Seating
 
 MAX_FRAMES = 100_000  # of one episode; past this a game is taken to have no end
 SITUATIONS = 1024
 IDLE = -1
+A_DRAW = 1e-5  # a return that is nearer to 0 is rounding
 
 Progress = Callable[[int, int], None]  # episodes done, of how many
 
@@ -23,6 +25,7 @@ class Arena(NamedTuple):
     make_game: MakeGame
     max_batch: int
     policy: Policy
+    fixed: tuple[Seating, ...] = ()  # the players numbered -1, -2, and so on
 
 
 class Matches(NamedTuple):
@@ -33,6 +36,7 @@ class Matches(NamedTuple):
     summaries: FloatArray  # [pairs, sides, numbers]; means at the episodes' ends
     situations: Situations  # a sample of those in which a seat had a choice
     rewarded: BoolArray  # [pairs]; whether any frame paid anything
+    outcomes: IntArray  # [pairs, 3]; side 0's wins, draws and losses, by the sign of its return
 
 
 def even(episodes: int) -> int:
@@ -48,7 +52,7 @@ def play_matches(
     reuse_freed_memory()
     game = arena.make_game(min(arena.max_batch, len(pairs) * episodes), int(rng.integers(2**62)))
     try:
-        tournament = _Tournament(game, pairs, episodes, rng)
+        tournament = _Tournament(game, Bench(arena.fixed, game, rng), pairs, episodes, rng)
         while tournament.finished < tournament.total:
             tournament.play_frame(arena.policy)
             if progress:
@@ -61,7 +65,10 @@ def play_matches(
 class _Tournament:
     """Episode k belongs to pair k // episodes, whose first agent takes seat k % 2."""
 
-    def __init__(self, game: BatchedGame, pairs: IntArray, episodes: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, game: BatchedGame, bench: Bench, pairs: IntArray, episodes: int, rng: np.random.Generator
+    ) -> None:
+        self._bench, self._outcomes = bench, np.zeros((len(pairs), 3), np.int64)
         self._game, self._pairs, self._episodes, self._rng = game, pairs, episodes, rng
         self.total, self.finished, self._begun = len(pairs) * episodes, 0, 0
         spec, games = game.spec, game.games
@@ -79,6 +86,7 @@ class _Tournament:
     def play_frame(self, policy: Policy) -> None:
         game = self._game
         actions, _ = choose_actions(game, self._players, policy, self._rng)
+        self._bench.act(self._players, actions)
         choosing = np.flatnonzero((game.masks.sum(axis=2) > 1) & (self._playing != IDLE)[:, None])
         self._chosen[choosing, actions.take(choosing)] += 1
         self._reservoir.offer(choosing, self._rng)
@@ -104,7 +112,9 @@ class _Tournament:
             variance = means.var(axis=1, ddof=1)
         returns = Estimate(means.mean(axis=1), np.sqrt(variance.clip(min=0) / self._episodes))
         choices, summaries = self._choices / self._episodes, self._summaries / self._episodes
-        return Matches(returns, choices, summaries, self._reservoir.situations(), self._rewarded)
+        return Matches(
+            returns, choices, summaries, self._reservoir.situations(), self._rewarded, self._outcomes
+        )
 
     def _begin(self, games: IntArray) -> None:
         taken = games[: self.total - self._begun]
@@ -117,12 +127,14 @@ class _Tournament:
         self._returns[games] = self._frames[games] = 0
         self._chosen.reshape(self._game.games, -1)[games] = 0
         self._game.restart(games)
+        self._bench.begin(self._players, games)
 
     def _score(self, games: IntArray) -> None:
         pairs, seats = self._playing[games] // self._episodes, self._playing[games] % SEATS
         returns = self._returns[games] * (1 - 2 * seats)
         np.add.at(self._moments[0], (pairs, seats), returns)
         np.add.at(self._moments[1], (pairs, seats), returns**2)
+        np.add.at(self._outcomes, (pairs, 1 - (returns > A_DRAW) + (returns < -A_DRAW)), 1)
         for side, seat in enumerate((seats, 1 - seats)):
             np.add.at(self._choices[:, side], pairs, self._chosen[SEATS * games + seat])
             np.add.at(self._summaries[:, side], pairs, self._game.summaries[games, seat])

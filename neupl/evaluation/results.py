@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from neupl.evaluation.metrics import Estimate
 
 CLEARLY = 3  # standard errors
+UNNAMED_SIDES = ("the first runs", "their rivals")
 
 Vector = list[float]
 Matrix = list[list[float]]
@@ -49,6 +50,42 @@ class Exploiter(Record):
         return any(attempt.improving for attempt in self.attempts if attempt.kind == self.kind)
 
 
+class Score(Record):
+    mean: float = Field(alias="return")
+    stderr: float
+    wins: int
+    draws: int
+    losses: int
+
+
+class Versus(Score):
+    """The last mixture's score against a fixed player, and each agent's."""
+
+    player: str
+    agents: list[Score]
+
+
+class Rung(Record):
+    player: str
+    rating: float
+    ci90: Vector
+
+
+class Ladder(Record):
+    rungs: list[Rung]  # the best first
+    cycle: list[str]  # three players of whom each clearly beats the next, or none
+
+    @property
+    def caveat(self) -> str:
+        if not self.cycle:
+            return ""
+        first, second, third = self.cycle
+        return (
+            f"The ratings are misleading here, since there is a cycle: {first} beats {second}, which beats "
+            f"{third}, which beats {first}. Read the scores of the pairs."
+        )
+
+
 class RunResult(Record):
     name: str
     sampler: str
@@ -70,6 +107,8 @@ class RunResult(Record):
     policy_distance: Matrix
     exploiter: list[Exploiter] | None = None
     exact_exploitability: Vector | None = None
+    versus: list[Versus] | None = None
+    ladder: Ladder | None = None
     warnings: list[str] = []
     config: dict[str, Any]
     versions: dict[str, str]
@@ -85,6 +124,13 @@ class RunResult(Record):
             np.column_stack([self.vs_random, self.payoffs]),
             np.column_stack([self.vs_random_stderr, self.payoff_stderr]),
         )
+
+    @property
+    def exploitability(self) -> float | None:
+        """Of the last mixture: the exact figure, or else the best exploiter's, if there is either."""
+        if self.exact_exploitability:
+            return self.exact_exploitability[-1]
+        return max(0.0, self.exploiter[-1].mean) if self.exploiter else None
 
     @property
     def mixture_vs_random(self) -> tuple[float, float]:
@@ -109,6 +155,7 @@ class Group(Record):
 
 
 class Comparison(Record):
+    sides: tuple[str, str] = UNNAMED_SIDES
     pairs: list[tuple[str, str]]
     cross_payoffs: list[Matrix]
     cross_stderr: list[Matrix]
@@ -117,6 +164,8 @@ class Comparison(Record):
     rpp_mean: float
     rpp_ci90: Vector | None
     rpp_ci90_t: Vector | None
+    exploitability_gap: float | None = None  # the first side's less the second's, as a mean over the pairs
+    exploitability_gap_ci90_t: Vector | None = None
 
 
 class GameFacts(Record):
@@ -134,15 +183,21 @@ class Results(Record):
     seed: int
     runs: list[RunResult]
     groups: list[Group]
-    comparison: Comparison | None = None
+    comparison: Comparison | None = None  # the first of `comparisons`
+    comparisons: list[Comparison] | None = None
     versions: dict[str, str]
 
     def as_json(self) -> dict[str, Any]:
         """A part that was not asked for, or cannot be computed, is left out; a missing interval is null."""
         content = self.model_dump(mode="json")
-        optional = ("comparison", "exploiter", "exact_exploitability")
+        optional = ("comparison", "comparisons", "exploiter", "exact_exploitability", "versus", "ladder")
         for record in (content, *content["runs"]):
             for key in optional:
                 if key in record and record[key] is None:
                     del record[key]
+        for comparison in filter(None, [content.get("comparison"), *content.get("comparisons", ())]):
+            if comparison["exploitability_gap"] is None:
+                del comparison["exploitability_gap"], comparison["exploitability_gap_ci90_t"]
+            if tuple(comparison["sides"]) == UNNAMED_SIDES:
+                del comparison["sides"]
         return content

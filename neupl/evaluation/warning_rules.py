@@ -19,11 +19,14 @@ FEWEST_EPISODES = 30  # below this, standard errors are themselves too rough
 
 
 def warnings_for(run: RunResult, max_return: float, episodes: int, *, shaped: bool = False) -> list[str]:
-    """With shaped rewards, agent 1 is not meant to be a best response."""
-    return [
+    """With shaped rewards, agent 1 is not meant to be a best response. No snapshot of self-play is."""
+    responses = [
         *_play_alike(run),
-        *(() if shaped else _first_agent_lags(run, max_return)),
+        *(() if shaped or run.config["population"].get("opponents") else _first_agent_lags(run, max_return)),
         *_no_best_responses(run, max_return),
+    ]
+    return [
+        *(() if run.sampler == "self" else responses),
         *_exploited(run, max_return),
         *_search_found_nothing(run),
         *_no_better_than_random(run, max_return),

@@ -30,6 +30,7 @@ class Counters(BaseModel):
     env_steps: int = 0
     seconds: float = 0.0
     updates: int = 0
+    decisions: int = 0
     dropped_frames: int = 0
     runner_restarts: int = 0
     learner_restarts: int = 0

@@ -2,10 +2,11 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from neupl.basics.settings import Settings
 from neupl.envs import BatchedGame, make_batched
+from neupl.experiment.player_names import parse_player
 
 AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 NoneIfAuto = BeforeValidator(lambda value: None if str(value).lower() == "auto" else value)
@@ -22,7 +23,7 @@ class Game(Settings):
 
 class Population(Settings):
     size: int = Field(6, ge=1, le=1024)
-    sampler: Annotated[Literal["fp", "afp", "nash", "custom"], AnyCase] = "afp"
+    sampler: Annotated[Literal["fp", "afp", "nash", "self", "custom"], AnyCase] = "afp"
     fp_steps: int = Field(2, ge=0)
     graph: list[list[Annotated[float, Field(ge=0, le=1e100)]]] | None = None
     nash_seconds: float = Field(5, gt=0)
@@ -32,6 +33,18 @@ class Population(Settings):
     warm_start: bool = False
     random_share: Annotated[float | None, NoneIfAuto] = Field(None, ge=0, lt=1)
     anywhere_share: Annotated[float | None, NoneIfAuto] = Field(None, ge=0, lt=1)
+    anywhere_frames: Annotated[int | None, NoneIfAuto] = Field(None, ge=0)
+    opponents: list[str] = Field([], max_length=64)
+
+    @field_validator("opponents", mode="before")
+    @classmethod
+    def _players_are_named_once(cls, value: Any) -> Any:
+        names = [value] if isinstance(value, str) else [] if value is None else value
+        for name in (name for name in names if isinstance(name, str)) if isinstance(names, list) else ():
+            parse_player(name)
+            if names.count(name) > 1:
+                raise ValueError(f"{name} is given twice")
+        return names
 
     @model_validator(mode="before")
     @classmethod
@@ -41,7 +54,7 @@ class Population(Settings):
             isinstance(graph, list)
             and graph
             and isinstance(graph[0], list)
-            and str(values.get("sampler")).lower() != "nash"
+            and str(values.get("sampler")).lower() not in ("nash", "self")
         ):
             return {"size": len(graph[0]), **values, "sampler": "custom"}
         return values
@@ -59,6 +72,8 @@ class Population(Settings):
             )
         if self.sequential and any(any(row[number:]) for number, row in enumerate(graph or ())):
             raise ValueError("In a sequential population.graph, each agent can only face earlier ones.")
+        if self.sequential and self.self_play:
+            raise ValueError("population.sampler=self trains one agent, so it has no sequential schedule.")
         if not self.sequential and (self.steps_per_agent or self.warm_start):
             raise ValueError(
                 "population.steps_per_agent and .warm_start need population.schedule=sequential."
@@ -68,6 +83,15 @@ class Population(Settings):
     @property
     def sequential(self) -> bool:
         return self.schedule == "sequential"
+
+    @property
+    def self_play(self) -> bool:
+        return self.sampler == "self"
+
+    @property
+    def learners(self) -> int:
+        """The agents in the network that trains. In self-play the others are its snapshots."""
+        return 1 if self.self_play else self.size
 
 
 class Model(Settings):
@@ -89,9 +113,11 @@ class Appo(Settings):
     reward_scale: Annotated[float | None, NoneIfAuto] = Field(None, gt=0)
     final_lr_fraction: float = Field(0.02, ge=0, le=1)
     final_entropy_fraction: float = Field(0.05, ge=0, le=1)
-    # Changes to RLlib's loss. They are off at 0, 0, 1, false and false.
+    # Changes to RLlib's loss. docs/configuration.md says where each is off.
     leniency: Annotated[float | None, NoneIfAuto] = Field(None, ge=0, le=1)
     floor_coeff: float = Field(0.003, ge=0)
+    magnet_coeff: Annotated[float | None, NoneIfAuto] = Field(None, ge=0)
+    magnet_rate: float = Field(0.02, gt=0, le=1)
     vtrace_lambda: float = Field(0.9, ge=0, le=1)
     normalize_advantages: bool = True
     fold_forced_frames: bool = True
@@ -130,6 +156,7 @@ class Config(Settings):
     population: Population = Population()
     model: Model = Model()
     appo: Appo = Appo()
+    rllib: dict[str, Any] = {}
     resources: Resources = Resources()
     checkpoint: Checkpointing = Checkpointing()
     log: Logging = Logging()

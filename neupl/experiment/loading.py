@@ -7,16 +7,29 @@ from typing import Any
 
 from neupl.basics.errors import UserError, did_you_mean
 from neupl.basics.files import read_text, without_fence
-from neupl.basics.user_code import also_look_in, find_folder
+from neupl.basics.user_code import also_look_in, find_folder, reference_to
 from neupl.envs.batched import GameSpec
-from neupl.experiment.config import Config
+from neupl.experiment.config import Appo, Config
+from neupl.experiment.player_names import parse_player
 from neupl.experiment.stored import as_it_was
 from neupl.experiment.yaml_text import parse_yaml
 
 MAX_CONFIG_BYTES = 2 * 2**20
 FIXED_ON_RESUME = ("game", "model", "population")
 FOR_SLOW_GAMES = {"train_batch_size": 1024, "num_epochs": 4}
+FOR_SELF_PLAY = {"entropy_coeff": 0.12, "final_entropy_fraction": 0.5, "floor_coeff": 0.002}
+FOR_LONG_SELF_PLAY = {"entropy_coeff": 0.15, "final_entropy_fraction": 0.15, "floor_coeff": 0.001}
 SAME_OPTIONS = ("shared", "light", "independent")
+# RLlib's names for our own keys.
+RLLIB_NAMES = {
+    **{key: f"appo.{key}" for key in Appo.model_fields if key != "target_network_update_freq"},
+    "train_batch_size_per_learner": "appo.train_batch_size",
+    "num_env_runners": "resources.env_runners",
+    "num_envs_per_env_runner": "resources.games_per_runner",
+    "num_learners": "resources.learners",
+    "num_gpus_per_learner": "resources.gpus_per_learner",
+    "seed": "seed",
+}
 SHAPE_KEYS = ("game.name", "model.", "population.size")
 
 Overrides = Iterable[str] | Mapping[str, Any]
@@ -63,7 +76,11 @@ def resolved(config: Config) -> Config:
     from neupl.envs.catalogue import full_rules
 
     also_look_in(config.code_folder)
-    own = [config.game.name.partition(":")[2], config.model.name]
+    scripts = [
+        name.argument for name in map(parse_player, config.population.opponents) if name.kind == "script"
+    ]
+    callbacks = str(config.rllib.get("callbacks_class", ""))
+    own = [config.game.name.partition(":")[2], config.model.name, *scripts, callbacks]
     folder = next(filter(None, map(find_folder, own)), None)
     rules = full_rules(config.game.name, config.game.options)
     from neupl.models.catalogue import full_options  # loads torch, so last
@@ -78,19 +95,26 @@ def resolved(config: Config) -> Config:
 def suited(config: Config, chosen: set[str], game: GameSpec) -> Config:
     """The config with what it leaves to neupl filled in for this game. `chosen` are keys of `appo`."""
     given = _flatten(config.model_dump(include={"population", "appo"}))
-    changes = {key: value for key, value in _practice_for(game).items() if given[key] is None}
+    self_play = config.population.self_play
+    changes = {key: value for key, value in _practice_for(game, self_play).items() if given[key] is None}
+    defaults: dict[str, float] = {}
+    if self_play:
+        defaults |= FOR_SELF_PLAY | (FOR_LONG_SELF_PLAY if game.long else {})
     if not game.compiled and config.appo.rollout_fragment_length <= FOR_SLOW_GAMES["train_batch_size"]:
-        # A game in Python leaves the learner idle, so get more from each frame.
-        changes |= {f"appo.{key}": value for key, value in FOR_SLOW_GAMES.items() if key not in chosen}
-    return load_config(config, changes)
+        defaults |= FOR_SLOW_GAMES  # a game in Python leaves the learner idle, so get more from each frame
+    return load_config(
+        config, changes | {f"appo.{k}": value for k, value in defaults.items() if k not in chosen}
+    )
 
 
-def _practice_for(game: GameSpec) -> dict[str, float]:
+def _practice_for(game: GameSpec, self_play: bool) -> dict[str, float]:
     """In a short game, leniency and games against the random player would only bend a best response."""
     return {
-        "appo.leniency": 0.6 * game.long,
-        "population.random_share": 0.08 * game.long,
-        "population.anywhere_share": 0.1 * game.starts_anywhere,
+        "appo.leniency": (0.2 if self_play else 0.6) * game.long,
+        "appo.magnet_coeff": (0.5 if game.long else 0.7) * self_play,
+        "population.random_share": (0.04 if self_play else 0.08) * game.long,
+        "population.anywhere_share": (0.95 if self_play else 0.1) * game.starts_anywhere,
+        "population.anywhere_frames": 48 * self_play,
     }
 
 
@@ -144,6 +168,13 @@ def parse_overrides(overrides: Overrides) -> dict[str, Any]:
 
 
 def _set(values: dict[str, Any], key: str, value: Any) -> None:
+    if key == "rllib" and isinstance(value, dict):
+        for name, each in value.items():
+            _set(values, f"rllib.{name}", each)
+        return
+    if key.startswith("rllib."):
+        key = RLLIB_NAMES.get(key.removeprefix("rllib."), key)
+        value = reference_to(value) if isinstance(value, type) else value
     *sections, leaf = key.split(".")
     for section in sections:
         if values.get(section) is None:

@@ -25,6 +25,9 @@ SCALAR_TAGS = {
     "lr": "loss/lr",
     "policy_lag": "system/policy_lag",
     "frames_per_second": "system/throughput",
+    "decisions_per_second": "system/decisions_per_second",
+    "learner_idle": "system/learner_idle",
+    "exact_exploitability": "exploitability/exact",
     "dropped_frames": "system/dropped_frames",
 }
 PER_AGENT_TAGS = {"returns": "return", "entropy": "entropy", "episode_length": "episode_length"}
@@ -87,3 +90,6 @@ def _scalars(line: Mapping[str, Any]) -> Iterator[tuple[str, float | None]]:
     for key, tag in PER_AGENT_TAGS.items():
         for agent, value in enumerate(line[key], start=1):
             yield f"{tag}/agent_{agent:02d}", value
+    for player, returns in line.get("versus", {}).items():
+        for agent, value in enumerate(returns, start=1):
+            yield f"versus/{player}/agent_{agent:02d}", value

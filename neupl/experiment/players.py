@@ -8,9 +8,9 @@ from pettingzoo import ParallelEnv
 
 from neupl.basics.arrays import Arrays, FloatArray
 from neupl.basics.errors import UserError
-from neupl.envs.batched import PIXELS, VECTOR, GameSpec
+from neupl.envs.batched import MASK, PIXELS, VECTOR, GameSpec, SeatView
 from neupl.envs.catalogue import make_reader
-from neupl.envs.parallel_view import MASK, ParallelView, SeatView
+from neupl.envs.parallel_view import ParallelView
 from neupl.experiment.run_folder import find_run
 from neupl.experiment.trained import TrainedRun, open_run
 from neupl.population.acting import RANDOM_PLAYER, probabilities, take_rows
@@ -36,6 +36,13 @@ class Player:
         if self._reader is None or isinstance(observation, SeatView):
             return self._draw(observation)
         return self._reader.action(self._draw(self._reader.read(observation, name, info or {})), name)
+
+    def inputs(self, observation: Any, name: Any = None, info: dict | None = None) -> Arrays:
+        """What an exported model takes for this observation, as a batch of one. Call it once a move."""
+        if self._reader and not isinstance(observation, SeatView):
+            observation = self._reader.read(observation, name, info or {})
+        batch = _checked_batch(observation, self._run.game, single=True)
+        return {key: array.copy() for key, array in batch.items()} | {"agent": np.array([self.agent])}
 
     def probabilities(self, observation: dict) -> FloatArray:
         """Of each action, for an observation from `Population.make_env` or `neupl.envs.make`.

@@ -1,6 +1,7 @@
 """A run's folder: where each part lives, and who may write there."""
 
 import json
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -47,6 +48,16 @@ class RunFolder:
     @property
     def checkpoints(self) -> Path:
         return self.path / "checkpoints"
+
+    def opponent(self, number: int) -> Path:
+        """Holds the checkpoint of that fixed player, so that a resume needs no other run."""
+        return self.checkpoints / "opponents" / str(number)
+
+    def clear(self) -> None:
+        """Take away what a start that failed has written."""
+        shutil.rmtree(self.checkpoints, ignore_errors=True)
+        for file in (self.config, self.metrics, *self.tensorboard.glob("events.out.tfevents.*.neupl")):
+            file.unlink(missing_ok=True)
 
     def holds_a_run(self) -> bool:
         return any(part.exists() for part in (self.config, self.metrics, self.checkpoints))

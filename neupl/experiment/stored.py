@@ -4,8 +4,8 @@ from typing import Any
 
 # The value of each such key that means "as it was then".
 BEFORE_IT_EXISTED: dict[str, dict[str, Any]] = {
-    "population": {"random_share": 0.0, "anywhere_share": 0.0},
-    "appo": {"floor_coeff": 0.0, "leniency": 0.0},
+    "population": {"random_share": 0.0, "anywhere_share": 0.0, "anywhere_frames": 0},
+    "appo": {"floor_coeff": 0.0, "leniency": 0.0, "magnet_coeff": 0.0},
 }
 
 

@@ -17,6 +17,7 @@ from neupl.experiment.checkpoints import STATE, Checkpoint, load_checkpoint, loa
 from neupl.experiment.config import Config
 from neupl.experiment.run_folder import RunFolder
 from neupl.models import PopulationNetwork, make_network
+from neupl.models.separate import SeparateNetworks
 from neupl.population.acting import Policy, snapshot_policy
 
 
@@ -95,15 +96,23 @@ def open_run(path: str | Path, notify: Callable[[str], None] = warnings.warn) ->
 
 
 def network_for(config: Config, game: GameSpec, opponents: int) -> PopulationNetwork:
+    """The one that trains. Its critic also tells apart the fixed players, who follow the `opponents`."""
     model, population = config.model, config.population
     also_look_in(config.code_folder)
-    return make_network(model.name, game, population.size, opponents, model.options, population.sequential)
+    columns = opponents + len(population.opponents)
+    return make_network(model.name, game, population.learners, columns, model.options, population.sequential)
 
 
 def network_of(checkpoint: Checkpoint) -> PopulationNetwork:
     """On the CPU, wherever it was trained."""
+    config, game, size = checkpoint.state.config, checkpoint.state.game, len(checkpoint.state.graph[0])
     with torch.random.fork_rng(devices=[]):  # opening a run must not move the caller's random stream
-        network = network_for(checkpoint.state.config, checkpoint.state.game, len(checkpoint.state.graph[0]))
+        if config.population.self_play:
+            network: PopulationNetwork = SeparateNetworks(
+                game, size, size, lambda: network_for(config, game, 1)
+            )
+        else:
+            network = network_for(config, game, size)
     return load_weights(network, checkpoint.weights).eval()
 
 

@@ -1,6 +1,7 @@
 """Adding up samples and updates into lines of metrics."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,14 @@ TABLE_MEMORY = 0.7  # the weight that the running payoff table leaves to the pas
 
 
 class RunMeter:
-    def __init__(self, counters: Counters, agents: int, opponents: int) -> None:
+    def __init__(self, counters: Counters, agents: int, opponents: int, fixed: Sequence[str] = ()) -> None:
         self.counters = counters.model_copy()
         self.sources: set[tuple[str, int]] = set()  # of every sample since the last line
-        self._table = np.zeros((2, agents, opponents + 1))  # sums of returns, and numbers of episodes
-        self._agents = agents
+        self._table = np.zeros(
+            (2, agents, opponents + 1 + len(fixed))
+        )  # sums of returns, and numbers of episodes
+        self._agents, self._fixed = agents, fixed
+        self.heard = 0  # samples that have arrived, learned from or not
         self.health = HealthWatch(agents)
         self._returns = np.zeros((3, agents))
         self._begin_line()
@@ -28,7 +32,9 @@ class RunMeter:
         return self.counters.env_steps > self._since.env_steps
 
     def add_sample(self, sample: Sample) -> None:
+        """Only one that was learned from counts toward a budget, a schedule or a rate."""
         self.counters.env_steps += sample.frames
+        self.counters.decisions += int(sample.signs[DECISIONS].sum())
         self.sources.add(sample.source)
         self._surprise += sample.signs[[SURPRISE, DECISIONS]]
         self.health.add(sample.signs)
@@ -36,17 +42,17 @@ class RunMeter:
         for totals, amounts in zip(self._episodes, (None, returns, lengths), strict=True):
             totals += np.bincount(learners - 1, amounts, self._agents)
         self._returns += [np.bincount(learners - 1, returns**power, self._agents) for power in range(3)]
-        np.add.at(self._table[0], (learners - 1, opponents), returns)
-        np.add.at(self._table[1], (learners - 1, opponents), 1.0)
-
-    def drop(self, sample: Sample) -> None:
-        self.counters.dropped_frames += sample.frames
+        cells = (learners - 1) * self._table.shape[2] + opponents
+        for table, amounts in zip(self._met, (returns, None), strict=True):
+            table += np.bincount(cells, amounts, table.size).reshape(table.shape)
 
     def add_update(self, batch: list[Sample], losses: dict[str, float]) -> None:
+        """There are no losses when the batch was lost with its runner."""
         if not losses:
-            for sample in batch:
-                self.drop(sample)
+            self.counters.dropped_frames += sum(sample.frames for sample in batch)
             return
+        for sample in batch:
+            self.add_sample(sample)
         lag = sum(max(0, self.counters.updates - sample.updates) for sample in batch) / len(batch)
         for name, value in {**losses, "policy_lag": lag, "batch_rows": sum(s.rows for s in batch)}.items():
             self._per_update[name].append(value)
@@ -64,23 +70,28 @@ class RunMeter:
     def line(self) -> dict[str, Any]:
         """The totals so far, and means over the time since the last line."""
         now, (episodes, returns, lengths) = self.counters, self._episodes
+        seconds = max(now.seconds - self._since.seconds, 1e-3)
+        against = _ratio(*self._met).T[self._met.shape[2] - len(self._fixed) :]
         line = {
             **now.model_dump(),
-            "frames_per_second": (now.env_steps - self._since.env_steps)
-            / max(now.seconds - self._since.seconds, 1e-3),
+            "frames_per_second": (now.env_steps - self._since.env_steps) / seconds,
+            "decisions_per_second": (now.decisions - self._since.decisions) / seconds,
+            "learner_idle": min(1.0, self.waited / seconds),
+            **({"versus": dict(zip(self._fixed, map(_listed, against), strict=True))} if self._fixed else {}),
             "returns": _listed(_ratio(returns, episodes)),
             "entropy": _listed(_ratio(*self._surprise)),
             "episode_length": _listed(_ratio(lengths, episodes)),
             **{name: float(np.mean(values)) for name, values in self._per_update.items()},
             "runners": [{"node": node, "seed": seed} for node, seed in sorted(self.sources)],
         }
-        self._table *= TABLE_MEMORY
+        self._table = TABLE_MEMORY * self._table + self._met
         self._begin_line()
         return line
 
     def _begin_line(self) -> None:
         self._since = self.counters.model_copy()
-        self.sources = set()
+        self.sources, self._met = set(), np.zeros_like(self._table)
+        self.waited = 0.0  # seconds for which the learner had no batch
         self._episodes, self._surprise = np.zeros((3, self._agents)), np.zeros((2, self._agents))
         self._per_update: dict[str, list[float]] = defaultdict(list)
 

@@ -12,6 +12,7 @@ from neupl.experiment.config import Config
 from neupl.experiment.trained import network_for
 from neupl.models import PopulationNetwork
 from neupl.population.attempts import ANYWHERE_SHARE, Attempt
+from neupl.population.fixed import Seating
 from neupl.population.matchmaking import Practice
 
 MIN_SAMPLE_ROWS = 256  # fewer are not worth a message
@@ -23,10 +24,16 @@ class TrainingPlan:
     game: GameSpec
     frozen: Checkpoint | None = None  # opponents that are not the agents in training
     attempts: tuple[Attempt, ...] = ()  # where the agents are attempts to exploit those: one for each
+    fixed: tuple[Seating, ...] = ()  # `population.opponents`
 
     @property
     def opponents(self) -> int:
-        return (self.frozen.state.config if self.frozen else self.config).population.size
+        """Those that a network plays."""
+        return self.frozen.state.config.population.size if self.frozen else self.config.population.learners
+
+    @property
+    def has_magnet(self) -> bool:
+        return bool(self.config.appo.magnet_coeff) or self.config.population.self_play
 
     @property
     def entropy_coeff(self) -> float:
@@ -40,7 +47,9 @@ class TrainingPlan:
                 anywhere=ANYWHERE_SHARE * np.array([attempt.anywhere for attempt in self.attempts])
             )
         population = self.config.population
-        return Practice(population.random_share or 0.0, population.anywhere_share or 0.0)
+        return Practice(
+            population.random_share or 0.0, population.anywhere_share or 0.0, population.anywhere_frames or 0
+        )
 
     @property
     def folds(self) -> bool:
@@ -50,15 +59,17 @@ class TrainingPlan:
     def games_per_runner(self) -> int:
         """By default, as many as make one fragment from each a whole batch."""
         appo = self.config.appo
-        fitting = min(appo.train_batch_size // appo.rollout_fragment_length, self.game.max_batch)
+        fitting = min(max(1, appo.train_batch_size // self._rows_per_game), self.game.max_batch)
         return self.config.resources.games_per_runner or fitting
 
     @property
     def rows_per_sample(self) -> int:
-        appo = self.config.appo
-        return min(
-            appo.train_batch_size, max(MIN_SAMPLE_ROWS, self.games_per_runner * appo.rollout_fragment_length)
-        )
+        rows = max(MIN_SAMPLE_ROWS, self.games_per_runner * self._rows_per_game)
+        return min(self.config.appo.train_batch_size, rows)
+
+    @property
+    def _rows_per_game(self) -> int:
+        return self.config.appo.rollout_fragment_length * (1 + self.config.population.self_play)
 
     def typical_vectors(self) -> Float32Array:
         """For `PopulationNetwork.fit_inputs`. A game in Python gets few games: each may be dear to hold."""

@@ -1,7 +1,7 @@
 """Playing the wrapper environment into the columns that APPO's loss reads.
 
-A sample is one stream of rows, game after game, and holds the learners' decisions only. A game's stretch
-ends in a true ending (discount 0) or in a masked bootstrap row. That row is the game's latest decision,
+A sample is one stream of rows, seat after seat, and holds the learners' decisions only. A seat's stretch
+ends in a true ending (discount 0) or in a masked bootstrap row. That row is the seat's latest decision,
 whose outcome is not known yet; it is trained on as the first row of the next sample.
 """
 
@@ -9,6 +9,8 @@ import numpy as np
 from numba import njit
 
 from neupl.basics.arrays import Arrays, BoolArray, Float32Array, FloatArray, IntArray
+from neupl.envs.batched import SEATS
+from neupl.learning.health import DECISIONS, ENDED, REWARDED, SURPRISE
 from neupl.learning.samples import (
     ACTIONS,
     AGENTS,
@@ -45,65 +47,60 @@ class Rollout:
         self.env = env
         self._agents, self._rows, self._fragment = agents, rows, fragment
         self._gamma, self._scale, self._fold = gamma, scale, fold
-        games = env.game.games
-        capacity = rows + 3 * games
+        games, seats = env.game.games, SEATS * env.game.games
+        capacity = rows + 3 * seats
         self._seen = {key: np.zeros((capacity, *a.shape[1:]), a.dtype) for key, a in self._visible().items()}
         self._numbers: Arrays = {
-            **{key: np.zeros(capacity, np.int64) for key in ("game", AGENTS, OPPONENTS, ACTIONS)},
+            **{key: np.zeros(capacity, np.int64) for key in ("seat", AGENTS, OPPONENTS, ACTIONS)},
             **{key: np.zeros(capacity, np.float32) for key in (LOG_PROBS, REWARDS, DISCOUNTS)},
             LOSS_MASK: np.zeros(capacity, np.bool_),
         }
         self._size = 0
-        self._open: IntArray = np.full(games, NO_ROW)  # the row that each game's rewards now go to
-        self._returns, self._lengths = np.zeros(games), np.zeros(games, np.int64)
-        self._ended = np.zeros(agents)  # each agent's episodes in this sample, practice included
+        self._open: IntArray = np.full(seats, NO_ROW)  # the row that each seat's rewards now go to
+        self._totals = np.zeros((games, 2))  # each episode's return and length so far
 
     def sample(self) -> Sample:
-        ended: list[Episodes] = [Episodes(*(np.zeros(0, kind) for kind in (int, int, float, int)))]
-        frames = 0
-        while self._size - np.count_nonzero(self._open != NO_ROW) < self._rows:
-            self._play_frame(ended)
+        records, frames = [np.zeros((0, 5))], 0
+        while self._size < self._rows or self._size - np.count_nonzero(self._open != NO_ROW) < self._rows:
+            records.append(self._play_frame())
             frames += self.env.game.games
-        columns = self._cut()
-        episodes = Episodes(*map(np.concatenate, zip(*ended, strict=True)))
-        return Sample(columns, int(columns[LOSS_MASK].sum()), frames, episodes, self._signs(columns))
+        columns, ended = self._cut(), np.concatenate(records)
+        learners, opponents, returns, lengths = ended[ended[:, -1] == 0, :-1].T
+        episodes = Episodes(learners.astype(int), opponents.astype(int), returns.copy(), lengths.astype(int))
+        signs = _signs(
+            *(columns[key] for key in (AGENTS, LOSS_MASK, MASKS, LOG_PROBS, REWARDS)), self._agents
+        )
+        signs[ENDED] = np.bincount(ended[:, 0].astype(int) - 1, minlength=self._agents)
+        return Sample(columns, int(columns[LOSS_MASK].sum()), frames, episodes, signs)
 
-    def _play_frame(self, ended: list[Episodes]) -> None:
+    def _play_frame(self) -> FloatArray:
+        """Returns the episodes that ended: learner, opponent, return, length, and whether it was practice."""
         env, numbers = self.env, self._numbers
         actions, log_probs = env.decide()
-        self._add_rows(_deciding(env.game.masks, env.rows, self._fold), actions, log_probs)
+        self._add_rows(_deciding(env.game.masks, env.learning, self._fold), actions, log_probs)
         step = env.advance(actions)
-        over = _credit(
-            (step.rewards, step.training_rewards, step.terminated, step.truncated),
-            (self._open, numbers[REWARDS], numbers[DISCOUNTS], self._returns, self._lengths),
-            self._gamma,
-            self._scale,
-        )
+        ledger = (self._open, numbers[REWARDS], numbers[DISCOUNTS])
+        cut_short = _credit(*step[1:], env.rows, *ledger, self._gamma, self._scale)
+        if len(cut_short):  # a time limit bootstraps from the last observation
+            self._add_rows(cut_short, actions, log_probs)
+            numbers[LOSS_MASK][self._open[cut_short]] = False
+            self._open[cut_short] = NO_ROW
+        pairs = (env.learners, env.opponents, env.practising)
+        over, records = _close(step.rewards, step.terminated, step.truncated, self._totals, *pairs)
         if len(over):
-            cut_short = over[self._open[over] != NO_ROW]
-            if len(cut_short):  # a time limit bootstraps from the last observation
-                self._add_rows(cut_short, actions, log_probs)
-                numbers[LOSS_MASK][self._open[cut_short]] = False
-                self._open[cut_short] = NO_ROW
-            self._ended += np.bincount(env.learners[over] - 1, minlength=self._agents)
-            true = over[~env.practising[over]]
-            ended.append(
-                Episodes(env.learners[true], env.opponents[true], self._returns[true], self._lengths[true])
-            )
-            self._returns[over] = self._lengths[over] = 0
             env.restart(over)
+        return records
 
     def _visible(self) -> Arrays:
         masks = self.env.game.masks
         return {**by_seat(self.env.game), MASKS: masks.reshape(-1, masks.shape[-1])}
 
-    def _add_rows(self, games: IntArray, actions: IntArray, log_probs: Float32Array) -> None:
-        env, start, end = self.env, self._size, self._size + len(games)
-        seats = env.rows[games]
+    def _add_rows(self, seats: IntArray, actions: IntArray, log_probs: Float32Array) -> None:
+        env, start, end = self.env, self._size, self._size + len(seats)
         for key, array in self._visible().items():
             array.take(seats, axis=0, out=self._seen[key][start:end], mode="clip")  # "raise" would copy twice
         decisions = (env.learners, env.opponents, actions.reshape(-1), log_probs.reshape(-1))
-        _open_rows(start, games, seats, decisions, self._open, tuple(self._numbers.values()))
+        _open_rows(start, seats, decisions, self._open, tuple(self._numbers.values()))
         self._size = end
 
     def _cut(self) -> Arrays:
@@ -113,10 +110,12 @@ class Rollout:
         carried = take_rows(stored, self._open[waiting])
         self._numbers[LOSS_MASK][self._open[waiting]] = False
 
-        order = np.argsort(stored.pop("game")[: self._size].astype(np.uint16), kind="stable")
-        columns = take_rows(stored, np.pad(order, (0, -self._size % self._fragment), "edge"))
+        order = np.argsort(
+            stored.pop("seat")[: self._size].astype(np.min_scalar_type(len(self._open))), kind="stable"
+        )
+        columns = take_rows(stored, np.append(order, order[[-1] * (-self._size % self._fragment)]))
         columns[LOSS_MASK][self._size :] = False
-        unused = ~columns[LOSS_MASK]
+        unused = np.flatnonzero(~columns[LOSS_MASK])
         columns[REWARDS][unused] = columns[DISCOUNTS][unused] = 0
         columns[LOG_PROBS][unused] = BOOTSTRAP_LOG_PROB
 
@@ -126,48 +125,101 @@ class Rollout:
             array[: self._size] = carried[key]
         return columns
 
-    def _signs(self, columns: Arrays) -> FloatArray:
-        chosen = columns[LOSS_MASK] & (columns[MASKS].sum(axis=1) > 1)
-        amounts = (chosen, -columns[LOG_PROBS] * chosen, columns[REWARDS] != 0)
-        signs = [np.bincount(columns[AGENTS] - 1, amount, self._agents) for amount in amounts]
-        ended, self._ended = self._ended, np.zeros(self._agents)
-        return np.stack([*signs, ended])
-
 
 @njit(cache=True)
-def _deciding(masks: BoolArray, seats: IntArray, fold: bool) -> IntArray:
-    """The games in which this frame makes a row."""
-    legal = np.zeros(len(masks), np.int64)
-    for game in range(len(masks)):
+def _deciding(masks: BoolArray, learning: BoolArray, fold: bool) -> IntArray:
+    """The seats for which this frame makes a row."""
+    seats, found = np.empty(len(learning), np.int64), 0
+    for seat in range(len(learning)):
+        legal = 0
         for action in range(masks.shape[2]):
-            legal[game] += masks[game, seats[game] % 2, action]
-    return np.flatnonzero(legal > (1 if fold else 0))
+            legal += masks[seat // SEATS, seat % SEATS, action]
+        seats[found] = seat
+        found += learning[seat] & (legal > fold)
+    return seats[:found]
 
 
 @njit(cache=True)
-def _open_rows(
-    start: int, games: IntArray, seats: IntArray, decisions: tuple, open_rows: IntArray, columns: tuple
-) -> None:
+def _open_rows(start: int, seats: IntArray, decisions: tuple, open_rows: IntArray, columns: tuple) -> None:
     learners, opponents, actions, log_probs = decisions
-    to_game, to_agent, to_opponent, to_action, to_log_prob, to_reward, to_discount, to_loss_mask = columns
-    for index, game in enumerate(games):
-        row = open_rows[game] = start + index
-        to_game[row], to_agent[row], to_opponent[row] = game, learners[game], opponents[game]
-        to_action[row], to_log_prob[row] = actions[seats[index]], log_probs[seats[index]]
+    to_seat, to_agent, to_opponent, to_action, to_log_prob, to_reward, to_discount, to_loss_mask = columns
+    for index, seat in enumerate(seats):
+        row = open_rows[seat] = start + index
+        to_seat[row], to_agent[row], to_opponent[row] = (
+            seat,
+            learners[seat // SEATS],
+            opponents[seat // SEATS],
+        )
+        to_action[row], to_log_prob[row] = actions[seat], log_probs[seat]
         to_reward[row], to_discount[row], to_loss_mask[row] = 0, 1, True
 
 
 @njit(cache=True)
-def _credit(step: tuple, ledger: tuple, gamma: float, scale: float) -> IntArray:
-    """Add a frame's rewards to each game's latest decision. Returns the games that ended."""
-    rewards, training_rewards, terminated, truncated = step
-    open_rows, row_rewards, row_discounts, returns, lengths = ledger
-    for game, row in enumerate(open_rows):
-        returns[game] += rewards[game]
-        lengths[game] += 1
+def _credit(
+    rewards: Float32Array,
+    terminated: BoolArray,
+    truncated: BoolArray,
+    drawn_seats: IntArray,
+    open_rows: IntArray,
+    row_rewards: Float32Array,
+    row_discounts: Float32Array,
+    gamma: float,
+    scale: float,
+) -> IntArray:
+    """Add a frame's rewards to each seat's latest decision. Returns the seats that a time limit cut short."""
+    cut_short, found = np.empty(len(open_rows), np.int64), 0
+    for seat, row in enumerate(open_rows):
         if row != NO_ROW:
-            row_rewards[row] += row_discounts[row] * scale * training_rewards[game]
+            game = seat // SEATS
+            reward = rewards[game] if seat == drawn_seats[game] else -rewards[game]
+            row_rewards[row] += row_discounts[row] * scale * reward
             row_discounts[row] *= gamma
             if terminated[game]:
-                row_discounts[row], open_rows[game] = 0, NO_ROW
-    return np.flatnonzero(terminated | truncated)
+                row_discounts[row], open_rows[seat] = 0, NO_ROW
+            elif truncated[game]:
+                cut_short[found], found = seat, found + 1
+    return cut_short[:found]
+
+
+@njit(cache=True)
+def _close(
+    rewards: Float32Array,
+    terminated: BoolArray,
+    truncated: BoolArray,
+    totals: FloatArray,
+    learners: IntArray,
+    opponents: IntArray,
+    practising: BoolArray,
+) -> tuple[IntArray, FloatArray]:
+    """Add a frame to the episodes' totals. Returns the games that ended, and a record of each."""
+    over, records, found = np.empty(len(totals), np.int64), np.empty((len(totals), 5)), 0
+    for game in range(len(totals)):
+        totals[game, 0] += rewards[game]
+        totals[game, 1] += 1
+        if terminated[game] or truncated[game]:
+            over[found], records[found, 4] = game, practising[game]
+            records[found, 0], records[found, 1] = learners[game], opponents[game]
+            records[found, 2], records[found, 3] = totals[game, 0], totals[game, 1]
+            totals[game, 0], totals[game, 1], found = 0, 0, found + 1
+    return over[:found], records[:found].copy()
+
+
+@njit(cache=True)
+def _signs(
+    agents: IntArray,
+    trained: BoolArray,
+    masks: BoolArray,
+    log_probs: Float32Array,
+    rewards: Float32Array,
+    size: int,
+) -> FloatArray:
+    signs = np.zeros((4, size))
+    for row, agent in enumerate(agents):
+        legal = 0
+        for action in range(masks.shape[1]):
+            legal += masks[row, action]
+        if trained[row] and legal > 1:
+            signs[DECISIONS, agent - 1] += 1
+            signs[SURPRISE, agent - 1] -= log_probs[row]
+        signs[REWARDED, agent - 1] += rewards[row] != 0
+    return signs

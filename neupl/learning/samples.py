@@ -35,6 +35,7 @@ class Sample(NamedTuple):
     signs: FloatArray  # [4, agents]: decisions with a choice, their sum of -log p, rewarded rows, episodes
     updates: int = 0  # that the weights which played it had had
     source: tuple[str, int] = ("", 0)  # the runner's node and its seed
+    seconds: float = 0.0  # that it took to play
 
 
 class GameFailure(NamedTuple):

@@ -10,7 +10,7 @@ from neupl.basics.arrays import Arrays, BoolArray, Float32Array, FloatArray, Int
 from neupl.basics.errors import UserError
 from neupl.envs.batched import SEATS, VECTOR, BatchedGame
 from neupl.models.base import PopulationNetwork
-from neupl.models.compiled_actor import MOST_WEIGHTS, CompiledActor
+from neupl.models.fast_path import MOST_WEIGHTS, blocked
 
 RANDOM_PLAYER = 0
 Policy = Callable[[Arrays, IntArray], Float32Array]  # observations and agents (from 1) to unmasked logits
@@ -34,14 +34,14 @@ def snapshot_policy(network: PopulationNetwork) -> Policy:
     layers = network.actor_layers()
     if layers is None or sum(weight[0].numel() for weight, _ in layers) > MOST_WEIGHTS:
         return network_policy(network)
-    actor = CompiledActor(layers)
+    actor = blocked(layers)
     if not network.game.pixel_shape:
-        return lambda observations, agents: actor(observations[VECTOR], agents)
+        return lambda observations, agents: actor(observations[VECTOR], agents - 1)
 
     @torch.inference_mode()
     def policy(observations: Arrays, agents: IntArray) -> Float32Array:
         features = network.encode({key: torch.as_tensor(array) for key, array in observations.items()})
-        return actor(features.numpy(), agents)
+        return actor(features.numpy(), agents - 1)
 
     return policy
 
@@ -98,7 +98,7 @@ def choose_actions(
 def _choose_uniformly(
     masks: BoolArray, agents: IntArray, uniforms: FloatArray
 ) -> tuple[IntArray, Float32Array, IntArray]:
-    """Settles forced seats and the random player's. Also returns the rows that are left for the network."""
+    """Settles the seats that need no network. Also returns the rows that are left for it."""
     actions = np.zeros(len(masks), np.int64)
     log_probs = np.zeros(len(masks), np.float32)
     rows, left = np.empty(len(masks), np.int64), 0
@@ -106,7 +106,7 @@ def _choose_uniformly(
         legal = 0
         for action in range(masks.shape[1]):
             legal += masks[row, action]
-        if legal > 1 and agents[row] != RANDOM_PLAYER:
+        if legal > 1 and agents[row] > RANDOM_PLAYER:
             rows[left] = row
             left += 1
             continue

@@ -45,6 +45,23 @@ def graph_with_last_mixture(sampler: str, size: int, fp_steps: int) -> FloatArra
     return interaction_graph(sampler, size + 1, fp_steps)[:, :size]
 
 
+def snapshot_mixtures(size: int, share: float) -> FloatArray:
+    """Self-play's `[size + 1, size]` rows: mixture t is the latest `share` of snapshots 1..t, all alike."""
+    t, snapshot = np.ogrid[: size + 1, 1 : size + 1]
+    graph = (t - np.ceil(share * t) < snapshot) & (snapshot <= t)
+    return graph / graph.sum(axis=1, keepdims=True).clip(min=1)
+
+
+def with_fixed_players(chances: FloatArray, fixed: int) -> FloatArray:
+    """Rows over opponents 0..n with `fixed` more columns.
+
+    Each joins a row as one more opponent. Together they take at most half of a row that has agents.
+    """
+    share = fixed / (fixed + np.count_nonzero(chances, axis=1))
+    share = np.where(chances[:, 0] > 0, share, share.clip(max=0.5))[:, None]
+    return np.hstack([chances * (1 - share), np.tile(share / max(1, fixed), fixed)])
+
+
 def own_graph(rows: list[list[float]]) -> FloatArray:
     """A user's rows as chances, `[size + 1, size]`. The last mixture is by default all agents alike."""
     size = len(rows[0])

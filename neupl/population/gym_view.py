@@ -9,7 +9,8 @@ from gymnasium import spaces
 
 from neupl.basics.arrays import FloatArray
 from neupl.envs import make_batched
-from neupl.envs.parallel_view import SeatView, legal_action, observation_space
+from neupl.envs.batched import SeatView
+from neupl.envs.parallel_view import legal_action, observation_space
 from neupl.population.acting import Policy
 from neupl.population.matchmaking import Matchmaker
 from neupl.population.wrapper import PopulationEnv

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neupl.basics.arrays import BoolArray, FloatArray, IntArray
-from neupl.population.graphs import with_random_player
+from neupl.population.graphs import with_fixed_players, with_random_player
 
 
 class Practice(NamedTuple):
@@ -13,6 +13,7 @@ class Practice(NamedTuple):
 
     against_random: float = 0.0
     anywhere: float | FloatArray = 0.0  # one for all, or `[agents]`
+    anywhere_frames: int = 0  # after which such an episode is cut short; 0 plays it out
 
 
 class Matchmaker:
@@ -23,10 +24,15 @@ class Matchmaker:
     """
 
     def __init__(
-        self, graph: FloatArray, training: BoolArray | None = None, practice: Practice | None = None
+        self,
+        graph: FloatArray,
+        training: BoolArray | None = None,
+        practice: Practice | None = None,
+        fixed: int = 0,
     ) -> None:
-        against_random, anywhere = practice or Practice()
-        chances = with_random_player(np.asarray(graph, np.float64))  # [learners, 1 + opponents]
+        against_random, anywhere, self.anywhere_frames = practice or Practice()
+        chances = with_fixed_players(with_random_player(np.asarray(graph, np.float64)), fixed)
+        self.agents = graph.shape[1]  # among the opponents; the fixed players come after them
         self._in_row = chances > 0
         self._anywhere = anywhere * ~self._in_row[:, 0]
         chances *= 1 - against_random
@@ -43,12 +49,9 @@ class Matchmaker:
         pairs = self._thresholds.searchsorted(for_pair, side="right")
         return self._learners[pairs], self._opponents[pairs], (for_seat < 0.5).astype(np.int64)
 
-    def draw_anywhere(self, learners: IntArray, rng: np.random.Generator) -> BoolArray:
-        """Which of these learners' episodes start anywhere."""
-        if not self._anywhere.any():
-            return np.zeros(len(learners), np.bool_)
-        return rng.random(len(learners)) < self._anywhere[learners - 1]
-
-    def in_row(self, learners: IntArray, opponents: IntArray) -> BoolArray:
-        """Whether the graph itself has these pairs."""
-        return self._in_row[learners - 1, opponents]
+    def pairings(self, episodes: int, rng: np.random.Generator) -> IntArray:
+        """`[episodes, 5]`: `draw`'s three, whether it starts anywhere, and whether it is only practice."""
+        learners, opponents, seats = self.draw(episodes, rng)
+        anywhere = rng.random(episodes) < self._anywhere[learners - 1]
+        practice = anywhere | ~self._in_row[learners - 1, opponents]
+        return np.column_stack([learners, opponents, seats, anywhere, practice])

@@ -1,13 +1,19 @@
 """The NeuPL wrapper: a batch of two-player games, seen as single-player games of the drawn learners."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 
 from neupl.basics.arrays import BoolArray, Float32Array, IntArray
 from neupl.envs.batched import SEATS, BatchedGame
 from neupl.population.acting import RANDOM_PLAYER, Policy, choose_actions
+from neupl.population.fixed import Bench, Seating
 from neupl.population.matchmaking import Matchmaker
+
+STOCK = 8  # pairings for each game are drawn at a time: a call to numpy costs as much as hundreds of them
+NEVER = 2**62
 
 
 class LearnerStep(NamedTuple):
@@ -21,6 +27,8 @@ class PopulationEnv:
     """Draws a learner and an opponent for each episode, and plays the opponent's seat.
 
     With `frozen_opponents` = n, the policy's agents 1..n are the opponents and the learners follow them.
+    With `self_play`, an agent that meets itself learns in both seats.
+    Seat s of game g is numbered 2g + s.
     """
 
     def __init__(
@@ -30,39 +38,58 @@ class PopulationEnv:
         policy: Policy,
         rng: np.random.Generator,
         frozen_opponents: int = 0,
+        self_play: bool = False,
+        fixed: Sequence[Seating] = (),
     ) -> None:
-        self.game, self.matchmaker, self.policy, self.rng = game, matchmaker, policy, rng
-        self._frozen_opponents = frozen_opponents
+        self.game, self.policy, self.rng = game, policy, rng
+        self._frozen_opponents, self._self_play = frozen_opponents, self_play
         self.learners: IntArray = np.zeros(game.games, np.int64)
         self.opponents: IntArray = np.zeros(game.games, np.int64)
-        self.rows: IntArray = np.zeros(game.games, np.int64)  # the learner's seat s in game g, as 2g + s
+        self.rows: IntArray = np.zeros(game.games, np.int64)  # the drawn learner's seat
         self.practising: BoolArray = np.zeros(game.games, np.bool_)  # its return is not the true game's
+        self.learning: BoolArray = np.zeros(game.games * SEATS, np.bool_)  # the seats that are trained on
         self._players: IntArray = np.zeros(game.games * SEATS, np.int64)
+        self._frame, self._cut_at = 0, np.full(game.games, NEVER)
+        self._bench = Bench(fixed, game, rng)
+        self.follow(matchmaker)
         self.restart(np.arange(game.games))
+
+    def follow(self, matchmaker: Matchmaker) -> None:
+        """From each game's next episode on."""
+        self._matchmaker, self._stock = matchmaker, np.zeros((0, 5), np.int64)
 
     def restart(self, which: IntArray) -> None:
         """New episodes with new pairs."""
-        learners, opponents, seats = self.matchmaker.draw(len(which), self.rng)
-        rows = SEATS * which + seats
-        self.learners[which], self.opponents[which], self.rows[which] = learners, opponents, rows
-        self._players[rows], self._players[rows ^ 1] = learners + self._frozen_opponents, opponents
-        anywhere = self.matchmaker.draw_anywhere(learners, self.rng)
-        self.practising[which] = anywhere | ~self.matchmaker.in_row(learners, opponents)
-        self.game.restart(which[~anywhere])
-        if anywhere.any():
-            self.game.restart_anywhere(which[anywhere])
+        if len(which) > len(self._stock):
+            self._stock = self._matchmaker.pairings(STOCK * self.game.games, self.rng)
+        state = (self.learners, self.opponents, self.rows, self.practising, self.learning, self._players)
+        numbering = (self._frozen_opponents, self._matchmaker.agents)
+        true, anywhere = _seat(which, self._stock, *state, *numbering, self._self_play)
+        self._stock = self._stock[len(which) :]
+        self.game.restart(true)
+        if len(anywhere):
+            self.game.restart_anywhere(anywhere)
+        if frames := self._matchmaker.anywhere_frames:
+            self._cut_at[true], self._cut_at[anywhere] = NEVER, self._frame + frames
+        self._bench.begin(self._players.reshape(-1, SEATS), which)
 
     def decide(self) -> tuple[IntArray, Float32Array]:
         """Both seats' actions and log-probabilities from one pass of the policy."""
-        return choose_actions(self.game, self._players.reshape(-1, SEATS), self.policy, self.rng)
+        players = self._players.reshape(-1, SEATS)
+        actions, log_probs = choose_actions(self.game, players, self.policy, self.rng)
+        self._bench.act(players, actions)
+        return actions, log_probs
 
     def advance(self, actions: IntArray) -> LearnerStep:
         """Play `[games, seats]` actions. Ended games await `restart`."""
         step = self.game.advance(actions)
         rewards = training_rewards = step.rewards.take(self.rows)
-        if step.shaped_rewards is not None and not self._frozen_opponents:
+        if step.shaped_rewards is not None and not (self._frozen_opponents or self._self_play):
             training_rewards = np.where(self.learners == 1, step.shaped_rewards.take(self.rows), rewards)
-        return LearnerStep(rewards, training_rewards, step.terminated, step.truncated)
+        self._frame, truncated = self._frame + 1, step.truncated
+        if self._matchmaker.anywhere_frames:
+            truncated = truncated | _ripe(self._cut_at <= self._frame, self.game.masks)
+        return LearnerStep(rewards, training_rewards, step.terminated, truncated)
 
     def step(self, learner_actions: IntArray) -> LearnerStep:
         """`advance` for a caller who chooses the learners' actions itself."""
@@ -71,3 +98,40 @@ class PopulationEnv:
         actions, _ = choose_actions(self.game, players.reshape(-1, SEATS), self.policy, self.rng)
         actions.put(self.rows, learner_actions)
         return self.advance(actions)
+
+
+@njit(cache=True)
+def _seat(
+    which: IntArray,
+    pairings: IntArray,
+    learners: IntArray,
+    opponents: IntArray,
+    rows: IntArray,
+    practising: BoolArray,
+    learning: BoolArray,
+    players: IntArray,
+    frozen_opponents: int,
+    agents: int,
+    self_play: bool,
+) -> tuple[IntArray, IntArray]:
+    """Returns the games that begin at the true start, and those that begin anywhere."""
+    games, true, scattered = np.empty((2, len(which)), np.int64), 0, 0
+    for index, game in enumerate(which):
+        learner, opponent, row = pairings[index, 0], pairings[index, 1], SEATS * game + pairings[index, 2]
+        learners[game], opponents[game], rows[game] = learner, opponent, row
+        players[row] = learner + frozen_opponents
+        players[row ^ 1] = opponent if opponent <= agents else agents - opponent
+        learning[row], learning[row ^ 1] = True, self_play and opponent == learner
+        anywhere, practising[game] = pairings[index, 3], pairings[index, 4]
+        games[anywhere, scattered if anywhere else true] = game
+        true, scattered = true + 1 - anywhere, scattered + anywhere
+    return games[0, :true], games[1, :scattered]
+
+
+@njit(cache=True)
+def _ripe(due: BoolArray, masks: BoolArray) -> BoolArray:
+    """Of the games that are due, those in which both seats have a choice: the critic knows no others."""
+    for game in range(len(due)):
+        if due[game]:
+            due[game] = masks[game, 0].sum() > 1 and masks[game, 1].sum() > 1
+    return due

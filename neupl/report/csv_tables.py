@@ -38,13 +38,34 @@ def write_tables(results: Results, folder: Path) -> None:
         _write_square(folder / f"payoffs-{label}.csv", run.payoffs)
         _write_square(folder / f"stderr-{label}.csv", run.payoff_stderr)
     _write(folder / "summary.csv", AGENT_COLUMNS, (row for run in results.runs for row in _summary(run)))
-    if comparison := results.comparison:
-        for number, (pair, table) in enumerate(
-            zip(comparison.pairs, comparison.cross_payoffs, strict=True), 1
-        ):
-            _write_square(folder / f"cross-{file_label(number, ' vs '.join(pair))}.csv", table)
-        rows = zip(comparison.pairs, comparison.rpp, comparison.rpp_stderr, strict=True)
-        _write(folder / "rpp.csv", ("run", "against", "rpp", "stderr"), ((*p, v, e) for p, v, e in rows))
+    pairs = [
+        entry
+        for each in results.comparisons or ()
+        for entry in zip(each.pairs, each.cross_payoffs, each.rpp, each.rpp_stderr, strict=True)
+    ]
+    for number, (pair, table, *_) in enumerate(pairs, start=1):
+        _write_square(folder / f"cross-{file_label(number, ' vs '.join(pair))}.csv", table)
+    if pairs:
+        _write(folder / "rpp.csv", ("run", "against", "rpp", "stderr"), ((*p, v, e) for p, _, v, e in pairs))
+    if scores := [row for run in results.runs for row in _versus(run)]:
+        header = ("run", "who", "player", "return", "stderr", "wins", "draws", "losses")
+        _write(folder / "versus.csv", header, scores)
+
+
+def _versus(run: RunResult) -> Iterator[list[Any]]:
+    for versus in run.versus or ():
+        for number, score in enumerate((versus, *versus.agents)):
+            who = f"agent {number}" if number else "last mixture"
+            yield [
+                run.name,
+                who,
+                versus.player,
+                score.mean,
+                score.stderr,
+                score.wins,
+                score.draws,
+                score.losses,
+            ]
 
 
 def _summary(run: RunResult) -> Iterator[list[Any]]:

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from neupl.evaluation.results import Curve, Exploiter, Results
-from neupl.report.style import COLOURS, GREY, line_styles, new_figure
+from neupl.report.style import COLOURS, GREY, line_styles, logarithmic, new_figure
 
 MAX_POINTS = 300
 MAX_MARKED = 30
@@ -22,7 +22,8 @@ def worst_case_figure(results: Results) -> Figure:
     figure, axes = new_figure("Worst-case payoff of each mixture", height=3.9)
     for group, (colour, marker) in zip(results.groups, line_styles(), strict=False):
         count = f"{len(group.runs)} runs" if len(group.runs) > 1 else "1 run"
-        _curve(axes, group.worst_case_payoff, f"{group.name}, {count}", colour, marker, "-")
+        if any(run.sampler != "self" for run in results.runs if run.group == group.name):
+            _curve(axes, group.worst_case_payoff, f"{group.name}, {count}", colour, marker, "-")
         if group.exact_worst_case_payoff:
             _curve(axes, group.exact_worst_case_payoff, f"{group.name}, exact", colour, "", "--")
         found = [e for run in results.runs if run.group == group.name for e in run.exploiter or ()]
@@ -32,8 +33,8 @@ def worst_case_figure(results: Results) -> Figure:
     axes.axhline(0, color=GREY, linewidth=0.6)
     axes.set(xlabel="mixture t", ylabel="worst-case payoff (higher is better)")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    labels = axes.get_legend_handles_labels()[1]
-    figure.legend(loc="outside lower center", ncols=2 if max(map(len, labels)) < 26 else 1)
+    if labels := axes.get_legend_handles_labels()[1]:
+        figure.legend(loc="outside lower center", ncols=2 if max(map(len, labels)) < 26 else 1)
     return figure
 
 
@@ -53,6 +54,14 @@ def learning_figure(name: str, lines: Iterable[Mapping[str, Any]], size: int) ->
     )
     bar.ax.set_ylim(1, max(2, size))
     _against_frames(axes, "return against its mixture")
+    return figure
+
+
+def exact_figure(name: str, points: list[tuple[int, float]]) -> Figure:
+    figure, axes = new_figure(f"Exact exploitability in training: {name}")
+    axes.plot(*np.array(points).clip(min=1e-4).T, ".-" if len(points) < MAX_MARKED else "-", color=COLOURS[0])
+    logarithmic(axes, "y")
+    _against_frames(axes, "exact exploitability")
     return figure
 
 

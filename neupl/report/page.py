@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,13 +16,27 @@ from neupl.evaluation.results import Results, RunResult
 from neupl.experiment.trained import TrainedRun
 from neupl.experiment.yaml_text import dump_yaml
 from neupl.population.acting import Policy
-from neupl.report import curves, heat_maps
+from neupl.report import curves, heat_maps, standings
+from neupl.report.captions import CAPTIONS
 from neupl.report.csv_tables import file_label, write_tables
 from neupl.report.replay import player_name, record
 from neupl.report.style import house_style, save_figure
 from neupl.report.verdict import verdict
 
 MAX_REPLAYS = 4
+EXACT = "exact_exploitability"
+# The figures that stand unfolded, where they exist: for one run, and for several.
+LEADING = ("ladder", "attempts", "hole", "exact", "worst-case", "payoffs", "replay")
+LEADING_OF_SEVERAL = ("exploitability", "comparisons", "worst-case")
+# Our departures from the paper's method, each with the value at which it is off.
+DEPARTURES: dict[str, dict[str, object]] = {
+    "model": {"name": "paper"},
+    "population": {"random_share": 0, "anywhere_share": 0, "opponents": []},
+    "appo": {
+        **dict.fromkeys(("floor_coeff", "leniency", "magnet_coeff"), 0),
+        **{"vtrace_lambda": 1, "normalize_advantages": False, "fold_forced_frames": False},
+    },
+}
 Holes = Mapping[str, tuple[Policy, int]]  # by run: a policy, and in it the last mixture's best exploiter
 
 
@@ -43,18 +57,39 @@ def write_report(results: Results, runs: Sequence[TrainedRun], holes: Holes, fol
         loader=jinja2.PackageLoader("neupl.report", ""), autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.filters |= {"yaml": dump_yaml, "number": lambda value: f"{value:z.3g}"}
+    pictures["replay"] = list(islice(_replays(results, runs), MAX_REPLAYS))
+    pictures["hole"] = list(islice(_holes(results, runs, holes), MAX_REPLAYS))
+    pictures = {kind: each for kind, each in pictures.items() if each}
     page = environment.get_template("page.html.j2").render(
         results=results,
         verdict=verdict(results),
         pictures=pictures,
-        replays=list(islice(_replays(results, runs), MAX_REPLAYS)),
-        holes=list(islice(_holes(results, runs, holes), MAX_REPLAYS)),
+        captions=CAPTIONS,
+        leading=LEADING if len(runs) == 1 else LEADING_OF_SEVERAL,
+        departures=_departures(results),
     )
     replace_text(folder / "report.html", page)
 
 
+def _departures(results: Results) -> dict[str, list[str]]:
+    """For each group, those that were on in any of its runs."""
+    found: dict[str, dict[str, None]] = {group.name: {} for group in results.groups}
+    for run in results.runs:
+        for section, keys in DEPARTURES.items():
+            values = run.config[section]
+            found[run.group] |= {
+                f"{section}.{k}={values[k]}": None for k, off in keys.items() if values[k] != off
+            }
+    return {name: list(keys) for name, keys in found.items()}
+
+
 def _figures(results: Results, runs: Sequence[TrainedRun]) -> Iterator[tuple[str, str, Figure]]:
-    yield "worst-case", "", curves.worst_case_figure(results)
+    if any(run.sampler != "self" or run.exact_exploitability for run in results.runs):
+        yield "worst-case", "", curves.worst_case_figure(results)
+    if len(runs) > 1 and all(run.exploitability is not None for run in results.runs):
+        yield "exploitability", "", standings.exploitability_figure(results)
+    if results.comparisons:
+        yield "comparisons", "", standings.comparisons_figure(results.comparisons)
     graphs_drawn = []
     for number, (result, run) in enumerate(zip(results.runs, runs, strict=True), start=1):
         label, name = file_label(number, result.name), result.name
@@ -63,27 +98,27 @@ def _figures(results: Results, runs: Sequence[TrainedRun]) -> Iterator[tuple[str
             label,
             heat_maps.payoff_figure(f"Payoffs: {name}", np.array(result.payoffs), "agent", "opponent"),
         )
-        if result.interaction_graph not in graphs_drawn:
+        if result.sampler != "self" and result.interaction_graph not in graphs_drawn:
             graphs_drawn.append(result.interaction_graph)
             owner = result.group if result.sampler in ("fp", "afp") else name
             yield "graph", label, heat_maps.graph_figure(f"Interaction graph: {owner}", run.graph)
-        lines = (line for line in run.folder.read_metrics() if line["env_steps"] <= result.env_steps)
-        yield "learning", label, curves.learning_figure(name, lines, result.size)
+        lines = [line for line in run.folder.read_metrics() if line["env_steps"] <= result.env_steps]
+        if result.sampler != "self":  # against itself, an agent earns 0
+            yield "learning", label, curves.learning_figure(name, lines, result.size)
+        exact = [(line["env_steps"], line[EXACT]) for line in lines if EXACT in line]
+        if len(exact) > 1:
+            yield "exact", label, curves.exact_figure(name, exact)
+        if result.ladder:
+            yield "ladder", label, standings.ladder_figure(name, result.ladder)
         if result.exploiter:
             yield "attempts", label, curves.attempts_figure(name, result.exploiter[-1])
         yield "actions", label, heat_maps.action_figure(result, results.game.actions)
         if _has_inventories(result):
             yield "inventory", label, heat_maps.inventory_figure(result, results.game.summary)
-    if comparison := results.comparison:
-        for number, (pair, table) in enumerate(
-            zip(comparison.pairs, comparison.cross_payoffs, strict=True), 1
-        ):
-            title = f"Cross-play, value {comparison.rpp[number - 1]:+z.3g}"
-            yield (
-                "cross",
-                file_label(number, " vs ".join(pair)),
-                heat_maps.payoff_figure(title, np.array(table), *pair),
-            )
+    crossed = (zip(c.pairs, c.cross_payoffs, c.rpp, strict=True) for c in results.comparisons or ())
+    for number, (pair, table, value) in enumerate(chain.from_iterable(crossed), start=1):
+        figure = heat_maps.payoff_figure(f"Cross-play, value {value:+z.3g}", np.array(table), *pair)
+        yield "cross", file_label(number, " vs ".join(pair)), figure
 
 
 def _has_inventories(result: RunResult) -> bool:

@@ -88,7 +88,7 @@ def on_triangle(shares: FloatArray) -> FloatArray:
 def save_figure(figure: Figure, stem: Path) -> bytes:
     """As PDF and as PNG. Returns the PNG."""
     png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=160)
+    figure.savefig(png, format="png", dpi=200)
     figure.set_layout_engine("none")  # laid out once is enough
     figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
     Path(f"{stem}.png").write_bytes(png.getvalue())

@@ -26,7 +26,8 @@ def verdict(results: Results) -> dict[str, str]:
         "Exploitability": each_group(_exploitability),
         "Confidence": f"{_confidence(results.runs)}{_warnings(results.runs)}",
     }
-    return lines | ({"Comparison": _comparison(results.comparison)} if results.comparison else {})
+    comparisons = " ".join(map(_comparison, results.comparisons or filter(None, [results.comparison])))
+    return lines | ({"Comparison": comparisons} if comparisons else {})
 
 
 def _strength(runs: list[RunResult]) -> str:
@@ -46,7 +47,7 @@ def _exploitability(runs: list[RunResult]) -> str:
         )
     if searches:
         return "unknown, since no attempt beat it, and that does not show that it is safe"
-    if within and np.mean(within) > 0:
+    if within and np.mean(within) > 0 and runs[0].sampler != "self":
         return f"not tested, but the mixture before it loses {np.mean(within):.3g} a game to the last agent"
     return "not tested"
 
@@ -76,12 +77,19 @@ def _warnings(runs: list[RunResult]) -> str:
 
 
 def _comparison(comparison: Comparison) -> str:
-    figure = f"Relative population performance is {comparison.rpp_mean:+z.3g}"
+    first, second = comparison.sides
+    figure = (
+        f"{_capital(first)} against {second}: relative population performance is {comparison.rpp_mean:+z.3g}"
+    )
     if comparison.rpp_ci90_t is None:
         return f"{figure} for one pair, which cannot rank the methods."
     low, high = comparison.rpp_ci90_t
-    side = "the first runs" if low > 0 else "their rivals" if high < 0 else "neither side"
-    return f"{figure} (90% t-interval {low:+z.3g} to {high:+z.3g}), which favours {side}."
+    side = first if low > 0 else second if high < 0 else "neither"
+    text = f"{figure} (90% t-interval {low:+z.3g} to {high:+z.3g}), which favours {side}"
+    if comparison.exploitability_gap_ci90_t is None:
+        return f"{text}."
+    low, high = comparison.exploitability_gap_ci90_t
+    return f"{text}; exploitability favours {first if high < 0 else second if low > 0 else 'neither'}."
 
 
 def _capital(text: str) -> str:

@@ -1,9 +1,11 @@
 """RLlib's APPO, with a training step that moves arrays and sleeps when there is nothing to do."""
 
 import math
+import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from concurrent import futures
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 
 from neupl.basics.arrays import Arrays
 from neupl.basics.errors import RunError
+from neupl.basics.user_code import as_users_own
 from neupl.cluster.placement import Placement
 from neupl.learning.meter import RunMeter
 from neupl.learning.plan import TrainingPlan
@@ -22,6 +25,8 @@ from neupl.learning.samples import Broadcast, GameFailure, Sample
 from neupl.rllib import private
 from neupl.rllib.learner import PopulationLearner, Update, UpdateSettings
 from neupl.rllib.module import PopulationModule
+from neupl.rllib.options import heeded
+from neupl.rllib.pacing import Pacer
 from neupl.rllib.runner import PopulationRunner
 
 NAP_SECONDS = 0.1
@@ -43,7 +48,7 @@ def rllib_config(plan: TrainingPlan, placement: Placement) -> APPOConfig:
             env_runner_cls=PopulationRunner,
             num_env_runners=placement.env_runners,
             rollout_fragment_length=appo.rollout_fragment_length,
-            max_requests_in_flight_per_env_runner=2 if placement.env_runners == 1 else 1,
+            max_requests_in_flight_per_env_runner=2,
             # Weights go with each request, so RLlib's two other ways of sending them are off.
             use_env_runner_state_server=False,
             merge_env_runner_states=False,
@@ -54,6 +59,7 @@ def rllib_config(plan: TrainingPlan, placement: Placement) -> APPOConfig:
             learner_config_dict={"plan": plan, "threads": placement.learner_threads},
             num_learners=placement.learners,
             num_gpus_per_learner=placement.gpus_per_learner,
+            local_gpu_idx=placement.gpu_index,
         )
         .rl_module(rl_module_spec=RLModuleSpec(PopulationModule, model_config={"plan": plan}))
         .training(
@@ -79,6 +85,7 @@ def rllib_config(plan: TrainingPlan, placement: Placement) -> APPOConfig:
         )
         .reporting(min_time_s_per_iteration=0)
         .debugging(seed=plan.config.seed, log_level="CRITICAL", log_sys_usage=False)
+        .update_from_dict(heeded(plan.config.rllib))
     )
 
 
@@ -91,11 +98,12 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
         self.queue: deque[Sample] = deque()
         self._unread: deque[Sample | GameFailure] = deque()
         self.weights: Arrays = {}
-        self.stream = 0
+        self.stream = self._reports = 0
         run = self.plan.config
         self._samples_per_batch = math.ceil(run.appo.train_batch_size / self.plan.rows_per_sample)
         self._samples_per_batch *= max(1, self.config.num_learners)
-        self._capacity = run.resources.queue_batches * self._samples_per_batch
+        self._pacer = Pacer(self._samples_per_batch, run.resources.queue_batches)
+        self._warmed_up = False
 
     def learn(
         self, settings: Callable[[], UpdateSettings], meter: RunMeter, enough: Callable[[], bool]
@@ -107,17 +115,30 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
     def training_step(self) -> None:
         while not self._enough():
             self._collect(wait=len(self.queue) < self._samples_per_batch)
-            batch = []
+            began, batch = time.monotonic(), []
             if len(self.queue) >= self._samples_per_batch:
                 batch = [self.queue.popleft() for _ in range(self._samples_per_batch)]
-            while len(self.queue) > self._capacity:
-                self._meter.drop(self.queue.popleft())
             if self.config.num_env_runners > 1:
-                self._ask_idle_runners()  # before the update, so that they play while the learner works
+                self._ask_runners()  # before the update, so that they play while the learner works
             if batch:
                 self._update(batch)
+                self._pacer.learning.append(time.monotonic() - began)
             if self.config.num_env_runners == 1:
                 self._keep_the_runner_busy()
+
+    def report(self, line: dict[str, Any]) -> None:
+        """A line of metrics for the user's callbacks, with the totals under RLlib's names too."""
+        self._reports += 1
+        returns = [value for value in line["returns"] if value is not None]
+        result = line | {
+            "training_iteration": self._reports,
+            "time_total_s": line["seconds"],
+            "num_env_steps_sampled_lifetime": line["env_steps"],
+            "env_runners": {"episode_return_mean": float(np.mean(returns)) if returns else math.nan},
+        }
+        with as_users_own("rllib.callbacks_class"):
+            for callbacks in self.callbacks:
+                callbacks.on_train_result(algorithm=self, metrics_logger=self.metrics, result=result)
 
     def on_learners(self, call: Callable[[PopulationLearner], Any]) -> list[Any]:
         replies = [reply.get() for reply in self.learner_group.foreach_learner(call)]
@@ -131,11 +152,25 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
     def fetch_weights(self) -> None:
         self.weights = self.on_learners(lambda learner: learner.weights())[0]
 
-    def replace_learners(self) -> None:
-        """A new data-parallel group with untrained weights, for the caller to restore."""
+    def replace_learners(self, give_up: Callable[[], None]) -> None:
+        """A new data-parallel group with untrained weights, for the caller to restore.
+
+        RLlib waits for ever when no node has room. So a thread waits, until `give_up` raises.
+        """
         private.kill_learners(self.learner_group)
         specs = self.config.get_multi_rl_module_spec(spaces=self.spaces, inference_only=False)
-        self.learner_group = self.config.build_learner_group(rl_module_spec=specs)
+        built: futures.Future[Any] = futures.Future()
+
+        def build() -> None:
+            try:
+                built.set_result(self.config.build_learner_group(rl_module_spec=specs))
+            except Exception as error:
+                built.set_exception(RunError(f"No new learner could be started: {error}"))
+
+        threading.Thread(target=build, daemon=True).start()
+        while not futures.wait([built], NAP_SECONDS).done:
+            give_up()
+        self.learner_group = built.result()
 
     def cleanup(self) -> None:
         """RLlib would first wait for an answer from every runner, the unreachable ones too."""
@@ -146,11 +181,14 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
     def _broadcast(self) -> Broadcast:
         return Broadcast(self._meter.counters.updates, self.weights, self._settings().training, self.stream)
 
-    def _ask_idle_runners(self) -> None:
+    def _ask_runners(self) -> None:
         group = self.env_runner_group
-        idle = group.num_healthy_remote_workers() - group.num_in_flight_async_reqs("sample")
-        if idle > 0 and len(self.queue) < self._capacity:
-            self._request(ray.put(self._broadcast()) if idle > 1 else self._broadcast())
+        if not self._warmed_up:
+            self._warmed_up = True
+            self._request(ray.put(self._broadcast()), warm_up=True)
+        runners, requests = group.healthy_worker_ids(), private.unanswered(group)
+        if chosen := self._pacer.runners_to_ask(runners, requests, len(self.queue), time.monotonic()):
+            self._request(ray.put(self._broadcast()) if len(chosen) > 2 else self._broadcast(), chosen)
 
     def _keep_the_runner_busy(self) -> None:
         """A lone runner holds its next request, so it never waits for one. It is still one update behind."""
@@ -158,22 +196,27 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
         for _ in range(2 - ahead):
             self._request(self._broadcast())
 
-    def _request(self, broadcast: Any) -> None:
-        arguments = {"broadcast": broadcast, "by_reference": self.config.num_learners > 0}
-        self.env_runner_group.foreach_env_runner_async("sample", tag="sample", kwargs=arguments)
+    def _request(self, broadcast: Any, runners: list[int] | None = None, warm_up: bool = False) -> None:
+        arguments = {"broadcast": broadcast, "by_reference": self.config.num_learners > 0, "warm_up": warm_up}
+        self.env_runner_group.foreach_env_runner_async(
+            "sample", tag="sample", kwargs=arguments, remote_worker_ids=runners
+        )
 
     def _collect(self, wait: bool) -> None:
         """A lone runner's samples are read one at a time, so that timing has no say in what is learned."""
         if not self._unread:
-            self._unread.extend(self._replies(wait))
+            began = time.monotonic()
+            self._unread.extend(filter(None, self._replies(wait)))
+            self._meter.waited += wait * (time.monotonic() - began)
         for _ in range(len(self._unread) if self.config.num_env_runners > 1 else min(1, len(self._unread))):
             reply = self._unread.popleft()
             if isinstance(reply, GameFailure):
                 raise reply.error
-            self._meter.add_sample(reply)
+            self._meter.heard += 1
+            self._pacer.playing.append(reply.seconds)
             self.queue.append(reply)
 
-    def _replies(self, wait: bool) -> list[Sample | GameFailure]:
+    def _replies(self, wait: bool) -> list[Sample | GameFailure | None]:
         group, by_reference = self.env_runner_group, self.config.num_learners > 0
         if not self.config.num_env_runners:
             return [self.env_runner.sample(broadcast=self._broadcast(), by_reference=by_reference)]

@@ -16,7 +16,7 @@ from torch import Tensor
 
 from neupl.basics.arrays import Arrays, BoolArray, Float32Array, FloatArray
 from neupl.basics.memory import reuse_freed_memory
-from neupl.learning.loss import appo_loss, lenient
+from neupl.learning.loss import Outputs, appo_loss, coefficients, lenient
 from neupl.learning.plan import TrainingPlan
 from neupl.learning.samples import AGENTS, LOSS_MASK, REWARDS
 from neupl.rllib.module import PopulationModule
@@ -47,7 +47,7 @@ class PopulationLearner(DirectAPPOLearner):
         torch.set_num_threads(self.config.learner_config_dict["threads"])
         appo = self.plan.config.appo
         # Copied after every update, the target network is the current one: skip its pass and the copy.
-        self.target_is_current = appo.target_network_update_freq == 1 and appo.num_epochs == 1
+        self.target_is_current = appo.target_network_update_freq == appo.num_epochs == self.config.tau == 1
         self.entropy_coeff = self.plan.entropy_coeff
         self.losses: dict[str, Tensor] = {}
         super().build()
@@ -57,7 +57,8 @@ class PopulationLearner(DirectAPPOLearner):
         return self.module[DEFAULT_MODULE_ID].unwrapped()
 
     def configure_optimizers_for_module(self, module_id: str, config: Any = None) -> None:
-        self.trained_parameters = [p for p in self.population.network.parameters() if p.requires_grad]
+        self._parameters: list[Tensor] = list(self.population.network.parameters())
+        self.trained_parameters = [p for p in self._parameters if p.requires_grad]
         self.optimizer = torch.optim.Adam(self.trained_parameters, config.lr, fused=True)
         self.register_optimizer(module_id=module_id, optimizer=self.optimizer, params=self.trained_parameters)
 
@@ -75,6 +76,9 @@ class PopulationLearner(DirectAPPOLearner):
             Learner.update(
                 self, batch, timesteps={NUM_ENV_STEPS_TRAINED_LIFETIME: trained}, _no_metrics_reduce=True
             )
+        if self.losses and (magnet := self.population.magnet) is not None:
+            with torch.no_grad():
+                torch._foreach_lerp_([*magnet.parameters()], self._parameters, appo.magnet_rate)
         losses = {name: value.item() for name, value in self.losses.items()}
         return Update(losses, self.weights() if return_state else None)
 
@@ -83,7 +87,10 @@ class PopulationLearner(DirectAPPOLearner):
         if not self.target_is_current:
             target_logits = self.population.forward_target(batch)[TARGET_NETWORK_ACTION_DIST_INPUTS]
         logits, values = fwd_out[Columns.ACTION_DIST_INPUTS], fwd_out[Columns.VF_PREDS]
-        loss = appo_loss(batch, logits, target_logits, values, self.plan.config.appo, self.entropy_coeff)
+        appo = self.plan.config.appo
+        trailing = self.population.forward_magnet(batch) if appo.magnet_coeff else None
+        outputs = Outputs(logits, values, target_logits, trailing)
+        loss = appo_loss(batch, outputs, coefficients(appo, self.entropy_coeff))
         self.losses = {f"{name}_loss": value.detach() for name, value in loss._asdict().items()}
         return loss.total
 
@@ -107,10 +114,12 @@ class PopulationLearner(DirectAPPOLearner):
         return _to_arrays(self.population.network.state_dict())
 
     def trainer_state(self) -> Arrays:
-        """The target network and the optimiser, on the CPU and under flat names."""
+        """The target network, the magnet and the optimiser, on the CPU and under flat names."""
         module = self.population
-        target = module.network if self.target_is_current else module.target
-        tensors = {f"target/{name}": value for name, value in target.state_dict().items()}
+        copies = module.copies() | ({"target": module.network} if self.target_is_current else {})
+        tensors = {
+            f"{copy}/{name}": value for copy in copies for name, value in copies[copy].state_dict().items()
+        }
         for name, parameter in module.network.named_parameters():
             tensors |= {
                 f"adam/{name}/{key}": value for key, value in self.optimizer.state.get(parameter, {}).items()
@@ -120,7 +129,8 @@ class PopulationLearner(DirectAPPOLearner):
     def restore(self, weights: Arrays, trainer: Arrays, updates: int) -> None:
         module, appo = self.population, self.plan.config.appo
         module.network.load_state_dict(self._tensors(weights))
-        module.target.load_state_dict(self._tensors(trainer, "target/") or module.network.state_dict())
+        for name, copy in module.copies().items():
+            copy.load_state_dict(self._tensors(trainer, f"{name}/") or module.network.state_dict())
         self.optimizer.state.clear()
         for name, parameter in module.network.named_parameters():
             if moments := self._tensors(trainer, f"adam/{name}/"):
@@ -134,15 +144,16 @@ class PopulationLearner(DirectAPPOLearner):
         self.optimizer.state.clear()
         if warm:
             self.population.network.copy_agent(agent - 1, agent)
-        self.population.target.load_state_dict(self.population.network.state_dict())
+        for copy in self.population.copies().values():
+            copy.load_state_dict(self.population.network.state_dict())
 
     def fit_inputs(self, vectors: Float32Array) -> None:
-        for network in (self.population.network, self.population.target):
+        for network in (self.population.network, *self.population.copies().values()):
             network.fit_inputs(vectors)
 
     def set_graph(self, graph: FloatArray) -> None:
-        for network in (self.population.network, self.population.target):
-            network.graph.copy_(torch.tensor(graph))
+        for network in (self.population.network, *self.population.copies().values()):
+            network.graph[:, : graph.shape[1]] = torch.tensor(graph)  # the fixed players' columns stay 0
 
     def _tensors(self, arrays: Arrays, prefix: str = "") -> dict[str, Tensor]:
         return {

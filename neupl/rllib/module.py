@@ -28,6 +28,7 @@ class PopulationModule(TorchRLModule, ValueFunctionAPI, TargetNetworkAPI):
         self.network = self.plan.make_network()
         if not self.inference_only:
             self.target = copy.deepcopy(self.network).requires_grad_(False)
+            self.magnet = copy.deepcopy(self.target) if self.plan.has_magnet else None
 
     def make_target_networks(self) -> None:
         """Done in `setup`: RLlib calls this only after it has wrapped the module for data parallelism."""
@@ -51,6 +52,15 @@ class PopulationModule(TorchRLModule, ValueFunctionAPI, TargetNetworkAPI):
     @torch.no_grad()
     def forward_target(self, batch: Batch) -> dict[str, Tensor]:
         return {TARGET_NETWORK_ACTION_DIST_INPUTS: self._logits(self.target, batch)}
+
+    @torch.no_grad()
+    def forward_magnet(self, batch: Batch) -> Tensor:
+        assert self.magnet is not None
+        return self._logits(self.magnet, batch)
+
+    def copies(self) -> dict[str, PopulationNetwork]:
+        """Those that follow the network, by their names in a checkpoint."""
+        return {"target": self.target} | ({} if self.magnet is None else {"magnet": self.magnet})
 
     def compute_values(self, batch: Batch, embeddings: Any = None) -> Tensor:
         return self._forward_train(batch)[Columns.VF_PREDS]

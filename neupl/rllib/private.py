@@ -49,6 +49,13 @@ def wait_for_a_reply(group: Any, seconds: float) -> bool:
     return bool(requests and ray.wait(requests, timeout=seconds)[0])
 
 
+def unanswered(group: Any) -> dict[Any, int]:
+    """The requests that are under way, each with its runner. RLlib only offers their number."""
+    return {
+        request: runner for request, (_, runner) in group._worker_manager._in_flight_req_to_actor_id.items()
+    }
+
+
 def learner_replies(group: Any) -> list[Any]:
     """Finished asynchronous updates. RLlib only hands them over along with the next request."""
     return group._get_results(group._worker_manager.fetch_ready_async_reqs(timeout_seconds=0.0))

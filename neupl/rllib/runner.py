@@ -1,6 +1,7 @@
 """An RLlib EnvRunner that plays a batch of games and returns arrays."""
 
 import os
+import time
 import traceback
 from typing import Any
 
@@ -36,15 +37,24 @@ class PopulationRunner(EnvRunner):
         self._source = ("", 0)
         self._frozen = self.plan.frozen and snapshot_policy(network_of(self.plan.frozen))
 
-    def sample(self, *, broadcast: Broadcast, by_reference: bool = False, **_: Any) -> Sample | GameFailure:
+    def sample(
+        self, *, broadcast: Broadcast, by_reference: bool = False, warm_up: bool = False, **_: Any
+    ) -> Sample | GameFailure | None:
+        """`warm_up` only makes the games, so that a first sample takes no longer than the others."""
         try:
-            sample = self._follow(broadcast).sample()
+            rollout, began = self._follow(broadcast), time.monotonic()
+            if warm_up:
+                return None
+            sample = rollout.sample()
         except (UserError, RunError) as error:
             return GameFailure(error)
         except Exception:
             return GameFailure(RunError(f"A runner failed.\n{traceback.format_exc()}"))
         columns = ray.put(sample.columns) if by_reference else sample.columns
-        return sample._replace(columns=columns, updates=broadcast.updates, source=self._source)
+        seconds = time.monotonic() - began
+        return sample._replace(
+            columns=columns, updates=broadcast.updates, source=self._source, seconds=seconds
+        )
 
     def _follow(self, broadcast: Broadcast) -> Rollout:
         """Take the weights, which both seats play, and the graph."""
@@ -55,9 +65,10 @@ class PopulationRunner(EnvRunner):
             np.copyto(array, broadcast.weights[name])
         if self.rollout is None or not same_pairs:
             self._training = broadcast.training.copy()
-            matchmaker = Matchmaker(self._weights["graph"], self._training, self.plan.practice)
+            graph = self._weights["graph"][:, : self.plan.opponents]
+            matchmaker = Matchmaker(graph, self._training, self.plan.practice, len(self.plan.fixed))
             self.rollout = self.rollout or self._start(matchmaker, broadcast.stream)
-            self.rollout.env.matchmaker = matchmaker
+            self.rollout.env.follow(matchmaker)
         self.rollout.env.policy = self._policy()
         return self.rollout
 
@@ -70,11 +81,12 @@ class PopulationRunner(EnvRunner):
         seed = int(rng.integers(2**62))
         self._source = (ray.util.get_node_ip_address(), seed)
         game = config.game.make(plan.games_per_runner, seed)
-        env = PopulationEnv(game, matchmaker, self._policy(), rng, plan.opponents if plan.frozen else 0)
+        frozen, self_play = plan.opponents if plan.frozen else 0, config.population.self_play
+        env = PopulationEnv(game, matchmaker, self._policy(), rng, frozen, self_play, plan.fixed)
         appo = config.appo
         return Rollout(
             env,
-            config.population.size,
+            config.population.learners,
             plan.rows_per_sample,
             appo.rollout_fragment_length,
             appo.gamma,

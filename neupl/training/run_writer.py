@@ -5,15 +5,15 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from neupl.basics.arrays import Arrays
 from neupl.basics.errors import RunError
 from neupl.basics.versions import library_versions
 from neupl.experiment.checkpoints import Checkpoint, State, save_checkpoint
-from neupl.experiment.logs import RunLog
+from neupl.experiment.logs import PER_AGENT_TAGS, RunLog
 from neupl.experiment.run_folder import RunFolder
 from neupl.learning.meter import RunMeter
 from neupl.learning.plan import TrainingPlan
 from neupl.training.schedule import Concurrent
+from neupl.training.snapshots import SelfPlay
 
 IMAGE_SECONDS = 20.0
 
@@ -38,8 +38,13 @@ class RunWriter:
     def checkpoint_due(self) -> bool:
         return self._meter.counters.seconds - self._saved_at >= self._plan.config.checkpoint.every_seconds
 
-    def write_line(self, schedule: Concurrent, lr: float, last: bool) -> dict:
-        line = {**self._meter.line(), "lr": lr}
+    def write_line(self, schedule: Concurrent, extra: dict[str, float], last: bool) -> dict:
+        line = self._meter.line()
+        line.update(extra)
+        if isinstance(schedule, SelfPlay):  # the one learner's figures are those of the snapshot to come
+            after = self._plan.config.population.size - 1 - schedule.taken
+            for each in (*(line[key] for key in PER_AGENT_TAGS), *line.get("versus", {}).values()):
+                each[:] = [None] * schedule.taken + each + [None] * after
         self._logged_at = line["seconds"]
         with self._surviving_the_disk():
             self._log.write(line)
@@ -48,29 +53,29 @@ class RunWriter:
                 self._log.write_table(
                     "payoffs", steps, self._meter.payoff_table(), self._plan.game.max_return, 0
                 )
-                self._log.write_table("interaction_graph", steps, schedule.graph[:-1], 1.0, 1)
+                self._log.write_table("interaction_graph", steps, schedule.faced, 1.0, 1)
         return line
 
-    def save(self, schedule: Concurrent, weights: Arrays, trainer: Arrays) -> None:
-        """Stops the run when the disk refuses: going on would put more than one interval at risk."""
-        counters, config = self._meter.counters.model_copy(), self._plan.config
-        if not all(np.isfinite(array).all() for array in weights.values()):
-            raise RunError(
-                "The weights are not finite, so the run stopped. The last good checkpoint is kept."
-            )
-        state = State(
-            config=config,
+    def state(self, schedule: Concurrent) -> State:
+        return State(
+            config=self._plan.config,
             game=self._plan.game,
-            counters=counters,
+            counters=self._meter.counters.model_copy(),
             graph=schedule.graph.tolist(),
             schedule=schedule.state,
             logs=self._log.lengths(),
             versions=self._versions,
         )
-        try:
-            save_checkpoint(
-                self._run.checkpoints, Checkpoint(state, weights, trainer), config.checkpoint.keep
+
+    def save(self, checkpoint: Checkpoint) -> None:
+        """Stops the run when the disk refuses: going on would put more than one interval at risk."""
+        counters, config, weights = checkpoint.state.counters, self._plan.config, checkpoint.weights
+        if not all(np.isfinite(array).all() for array in weights.values()):
+            raise RunError(
+                "The weights are not finite, so the run stopped. The last good checkpoint is kept."
             )
+        try:
+            save_checkpoint(self._run.checkpoints, checkpoint, config.checkpoint.keep)
         except OSError as error:
             raise RunError(
                 f"Cannot save a checkpoint in {self._run.checkpoints}: {error.strerror}. The one at "

@@ -7,16 +7,21 @@ import numpy as np
 from neupl.basics.arrays import BoolArray, FloatArray
 from neupl.experiment.checkpoints import Counters, State
 from neupl.experiment.config import Config, Stop
-from neupl.population.graphs import graph_with_last_mixture, own_graph
+from neupl.population.graphs import graph_with_last_mixture, own_graph, snapshot_mixtures
 
 LENIENT_UPDATES = 3000  # in a run that has no budget
+# The share of self-play's snapshots that a mixture holds. In a short game the policy converges, and older
+# ones only dilute it. In a long one each snapshot has holes of its own, which the others cover.
+MIXED_SNAPSHOTS, MIXED_IN_A_LONG_GAME = 0.125, 0.5
 
 
-def first_graph(config: Config) -> FloatArray:
+def first_graph(config: Config, long_game: bool = False) -> FloatArray:
     """`[size + 1, size]`, with the last mixture below the interaction graph. Nash starts from FP's."""
     population = config.population
     if population.graph is not None:
         return own_graph(population.graph)
+    if population.self_play:
+        return snapshot_mixtures(population.size, MIXED_IN_A_LONG_GAME if long_game else MIXED_SNAPSHOTS)
     sampler = "fp" if population.sampler == "nash" else population.sampler
     return graph_with_last_mixture(sampler, population.size, population.fp_steps)
 
@@ -35,6 +40,11 @@ class Concurrent:
         self.config, self.graph, self.state = config, graph, dict(state)
 
     @property
+    def faced(self) -> FloatArray:
+        """The rows of the agents in the network that trains."""
+        return self.graph[:-1]
+
+    @property
     def training(self) -> BoolArray:
         return np.ones(self.config.population.size, np.bool_)
 
@@ -50,7 +60,7 @@ class Concurrent:
         """`[agents]`. It falls to 0 over the budget. Against the random player nobody needs any."""
         progress = self.progress(counters) if self.config.has_an_end else counters.updates / LENIENT_UPDATES
         left = max(0.0, 1 - progress)
-        return np.where(self.graph[:-1].any(axis=1), (self.config.appo.leniency or 0.0) * left, 0.0)
+        return np.where(self.faced.any(axis=1), (self.config.appo.leniency or 0.0) * left, 0.0)
 
     def change_due(self, counters: Counters, sampler_asks: bool) -> bool:
         """Whether it is time for a new graph, or for other agents in training."""

@@ -15,13 +15,16 @@ from neupl.learning.meter import RunMeter
 from neupl.learning.plan import TrainingPlan
 from neupl.rllib.algorithm import LearnerLost, rllib_config
 from neupl.rllib.learner import UpdateSettings
+from neupl.training.exact_watch import ExactWatch
 from neupl.training.halving import Halving
 from neupl.training.nash import NashSampler
 from neupl.training.run_writer import RunWriter
-from neupl.training.schedule import schedule_for
+from neupl.training.schedule import Concurrent, schedule_for
+from neupl.training.snapshots import LIVE, SelfPlay, Snapshots, learners_weights
 
 ROUND_SECONDS = 0.5  # how long a lost runner may go unnoticed
 STALL_SECONDS = 600.0
+REPLACEMENT_SECONDS = 120.0
 CRASH_WINDOW_SECONDS = 600.0
 
 
@@ -52,16 +55,14 @@ class Trainer:
     def _begin(self, start: Checkpoint) -> None:
         state: State = start.state
         plan, algorithm, updates = self._plan, self.algorithm, state.counters.updates
-        self.schedule = (
-            Halving(plan.config, np.array(state.graph), state.schedule, plan.attempts)
-            if plan.attempts
-            else schedule_for(plan.config, state)
-        )
-        self.nash = NashSampler(plan, self.schedule) if plan.config.population.sampler == "nash" else None
-        self.meter = RunMeter(state.counters, plan.config.population.size, plan.opponents)
+        self.schedule, population = _schedule(plan, state), plan.config.population
+        self.snapshots = Snapshots(population.size, start.weights) if population.self_play else None
+        self.watch = None if plan.attempts else ExactWatch(plan.config.game.make, state.counters.seconds)
+        self.nash = NashSampler(plan, self.schedule) if population.sampler == "nash" else None
+        self.meter = RunMeter(state.counters, population.learners, plan.opponents, population.opponents)
         set_aside_newer(self._run.checkpoints, state.counters.env_steps)
         self.writer = RunWriter(self._run, plan, state, self.meter, self._listener.notice)
-        weights, trainer = start.weights, start.trainer
+        weights, trainer = learners_weights(start), start.trainer
         if weights:
             algorithm.on_learners(lambda learner: learner.restore(weights, trainer, updates))
         else:
@@ -94,12 +95,12 @@ class Trainer:
 
     def _round(self) -> None:
         counters, writer = self.meter.counters, self.writer
-        began, frames = time.monotonic(), counters.env_steps
+        began, frames, samples = time.monotonic(), counters.env_steps, self.meter.heard
 
         def enough() -> bool:
-            heard = counters.env_steps > frames
-            self._tick(heard)
-            due = heard and (writer.checkpoint_due or writer.line_due or self._change_due())
+            self._tick(self.meter.heard > samples)
+            learned = counters.env_steps > frames
+            due = learned and (writer.checkpoint_due or writer.line_due or self._change_due())
             return due or self._leaving() or time.monotonic() - began > ROUND_SECONDS
 
         self.algorithm.learn(self._settings, self.meter, enough)
@@ -107,7 +108,9 @@ class Trainer:
         leaving = self._leaving()
         self._follow_schedule(finished=self.schedule.share_done(counters) >= 1)
         if self.meter.has_news and (leaving or writer.line_due or writer.checkpoint_due):
-            line = writer.write_line(self.schedule, self._settings().lr, last=leaving)
+            exact = self.watch.measure(counters.seconds, self._checkpoint, leaving) if self.watch else {}
+            line = writer.write_line(self.schedule, {"lr": self._settings().lr, **exact}, last=leaving)
+            self.algorithm.report(line)
             self._listener.progress(line, self.schedule.share_done(counters))
             # An attempt that meets no reward is no trouble to mend, but a finding for the report.
             for warning in () if self._plan.attempts else self.meter.health.warnings():
@@ -126,13 +129,15 @@ class Trainer:
         if due:
             self.schedule.record(self.meter.take_returns())
         if due and not finished:
+            if self.snapshots:
+                self._checkpoint()  # brings up to date the snapshot that is about to be final
             if agent := self.schedule.move_on(counters):
                 warm = self._plan.config.population.warm_start
                 self.algorithm.on_learners(lambda learner: learner.begin_agent(agent, warm))
             self._send_graph()
 
     def _send_graph(self) -> None:
-        graph = self.schedule.graph[:-1]
+        graph = self.schedule.faced
         self.algorithm.on_learners(lambda learner: learner.set_graph(graph))
         self.algorithm.fetch_weights()
 
@@ -147,9 +152,16 @@ class Trainer:
         if heard:
             self._heard_at = now
 
-    def _save(self) -> None:
+    def _checkpoint(self) -> Checkpoint:
+        weights = self.algorithm.weights
         trainer = self.algorithm.on_learners(lambda learner: learner.trainer_state())[0]
-        self.writer.save(self.schedule, self.algorithm.weights, trainer)
+        if self.snapshots and isinstance(self.schedule, SelfPlay):
+            trainer |= {LIVE + name: array for name, array in weights.items()}
+            weights = self.snapshots.keep(trainer, self.schedule.taken)
+        return Checkpoint(self.writer.state(self.schedule), weights, trainer)
+
+    def _save(self) -> None:
+        self.writer.save(self._checkpoint())
 
     def _watch_runners(self) -> None:
         healthy = self.algorithm.env_runner_group.num_healthy_remote_workers()
@@ -187,8 +199,28 @@ class Trainer:
             f"Lost a learner. Going back to the checkpoint at {kept.env_steps:,} frames: "
             f"{lost.seconds - kept.seconds:.1f} s of training are lost."
         )
-        if self._stop.signal is not None:
-            raise KeyboardInterrupt
+        seconds = max(REPLACEMENT_SECONDS, self._plan.config.resources.wait_seconds)
+        deadline = time.monotonic() + seconds
+
+        def give_up() -> None:
+            if self._stop.signal is not None:
+                raise KeyboardInterrupt
+            if time.monotonic() > deadline:
+                raise RunError(
+                    f"No new learner started within {seconds:g} s, so the run stopped. The checkpoint at "
+                    f"{kept.env_steps:,} frames is whole: resume when the cluster has room, or raise "
+                    "resources.wait_seconds."
+                )
+
+        give_up()
         kept.learner_restarts = lost.learner_restarts + 1
-        self.algorithm.replace_learners()
+        self.algorithm.replace_learners(give_up)
         self._begin(checkpoint)
+
+
+def _schedule(plan: TrainingPlan, state: State) -> Concurrent:
+    if plan.attempts:
+        return Halving(plan.config, np.array(state.graph), state.schedule, plan.attempts)
+    if plan.config.population.self_play:
+        return SelfPlay(plan.config, np.array(state.graph), state.schedule)
+    return schedule_for(plan.config, state)

@@ -6,7 +6,7 @@ from neupl.basics.listener import Listener
 from neupl.envs.probe import GAMES, RandomPlay, frames_a_second, play_randomly
 from neupl.experiment.config import Config
 from neupl.experiment.loading import Overrides, load_config, resolved
-from neupl.workflows.train import new_plan
+from neupl.workflows.train import new_plan, open_opponents
 
 TIMED_GAMES, TIMED_SECONDS = 8, 0.3
 
@@ -24,7 +24,7 @@ def check(
     found["speed"] = f"{speed:,.0f} frames a second, in random play on one core"
     for topic, text in found.items():
         listener.notice(f"{topic.capitalize():<16}{text}")
-    new_plan(settings)
+    open_opponents(new_plan(settings), None, listener)
     listener.notice(
         "Nothing would stop it." if played.largest_return else "It would train, but may learn nothing."
     )

@@ -3,7 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,11 +11,13 @@ from neupl.basics.errors import UserError
 from neupl.basics.files import make_folder, replace_text
 from neupl.basics.listener import Listener
 from neupl.basics.versions import library_versions
+from neupl.experiment.player_names import parse_player
 from neupl.workflows.exploit import Exploit, exploit_run
 
 if TYPE_CHECKING:
     from neupl.evaluation.results import Results, RunResult
     from neupl.experiment.trained import TrainedRun
+    from neupl.population.fixed import Seating
 
 Paths = str | Path | Iterable[str | Path]
 DEFAULT_EPISODES, MAX_EPISODES = 1000, 10**8
@@ -29,12 +31,14 @@ def evaluate(
     episodes: int = DEFAULT_EPISODES,
     seed: int = 0,
     exploit: bool | Exploit = False,
+    versus: str | Iterable[str] = (),
     backend: str | None = None,
     address: str | None = None,
     listener: Listener | None = None,
 ) -> dict[str, Any]:
     """Evaluate the runs, and compare the k-th with the k-th of `against`. Returns what results.json holds.
 
+    `versus` names fixed players, such as `random` or `script:my_bot:make`, for each run to play.
     With `out`, also writes results.json, report.html, the tables and the figures there.
     """
     listener = listener or Listener()
@@ -47,32 +51,71 @@ def evaluate(
             f"Runs are compared in pairs, but there are {len(own_paths)} and {len(rival_paths)} "
             "after --against. Give as many on each side."
         )
-    opened = _open_all([*own_paths, *rival_paths], backend, listener)
-    folder = None if out is None else make_folder(Path(out).expanduser())
-    from neupl.evaluation.assess import assess, compare
+    sides = [(own_paths, rival_paths)] if rival_paths else []
+    settings = Evaluation(episodes, seed, exploit, versus, backend, address)
+    return evaluate_all([*own_paths, *rival_paths], sides, settings, out, listener)
 
-    trained = list(opened.values())
-    assessed = [assess(run, episodes, seed, listener) for run in trained]
-    holes = {}
-    if exploit:
-        budget = exploit if isinstance(exploit, Exploit) else Exploit()
-        for run, result in zip(trained, assessed, strict=True):
-            mixtures = range(1 if budget.every_mixture else run.size, run.size + 1)
-            findings = list(
-                exploit_run(run, result, mixtures, budget, folder, episodes, seed, address, listener)
-            )
-            result.exploiter = [finding.exploiter for finding in findings]
-            holes[run.name] = (findings[-1].policy, findings[-1].best)
+
+@dataclass(frozen=True)
+class Evaluation:
+    episodes: int
+    seed: int = 0
+    exploit: bool | Exploit = False
+    versus: str | Iterable[str] = ()
+    backend: str | None = None
+    address: str | None = None
+
+
+def evaluate_all(
+    paths: list[Path],
+    sides: list[tuple[list[Path], list[Path]]],
+    settings: Evaluation,
+    out: str | Path | None,
+    listener: Listener,
+) -> dict[str, Any]:
+    """Each of `sides` is two lists of these runs, to compare in pairs."""
+    players = list(dict.fromkeys([settings.versus] if isinstance(settings.versus, str) else settings.versus))
+    for player in players:
+        parse_player(player)
+    opened = _open_all(paths, settings.backend, listener)
+    trained, episodes, seed = list(opened.values()), settings.episodes, settings.seed
+    fixed = _seatings(players, trained[0], listener)
+    folder = None if out is None else make_folder(Path(out).expanduser())
+    from neupl.evaluation.assess import assess, compare, with_sides
+    from neupl.evaluation.versus import play_versus
+    from neupl.opponents.catalogue import mixture_of
+
+    assessed, holes = [assess(run, episodes, seed, listener) for run in trained], {}
+    for run, result in zip(trained, assessed, strict=True) if fixed else ():
+        result.versus, result.ladder = play_versus(run, mixture_of(run), fixed, episodes, seed, listener)
+    for run, result in zip(trained, assessed, strict=True) if settings.exploit else ():
+        budget = settings.exploit if isinstance(settings.exploit, Exploit) else Exploit()
+        mixtures = range(1 if budget.every_mixture else run.size, run.size + 1)
+        findings = list(
+            exploit_run(run, result, mixtures, budget, folder, episodes, seed, settings.address, listener)
+        )
+        result.exploiter = [finding.exploiter for finding in findings]
+        holes[run.name] = (findings[-1].policy, findings[-1].best)
     results = _gather(trained[0], assessed, episodes, seed)
-    if rival_paths:
-        own, rivals = ([opened[path] for path in paths] for paths in (own_paths, rival_paths))
-        results.comparison = compare(own, rivals, episodes, seed, listener)
+    if sides:
+        results.comparisons = []
+        for side in sides:
+            own, rivals = ([opened[path] for path in each] for each in side)
+            results.comparisons.append(with_sides(compare(own, rivals, episodes, seed, listener), assessed))
+        results.comparison = results.comparisons[0]
     if folder is not None:
         from neupl.report.page import write_report
 
         replace_text(folder / "results.json", json.dumps(results.as_json(), indent=1, allow_nan=False))
         write_report(results, trained, holes, folder)
     return results.as_json()
+
+
+def _seatings(players: list[str], run: "TrainedRun", listener: Listener) -> dict[str, "Seating"]:
+    from neupl.opponents.catalogue import open_opponent
+
+    game = run.config.game.model_copy(update={"name": run.game_name})
+    return {name: open_opponent(name, game, run.game, listener.notice).seating for name in players}
 
 
 def check_options(episodes: int, seed: int) -> None:

@@ -47,13 +47,18 @@ def _start_or_resume(path: Path, config: Config, address: str | None, listener: 
 
 def _in_processes(runs: Mapping[Path, Config], room: int, address: str | None, listener: Listener) -> None:
     """A run's learner and Ray's driver each need a process to themselves."""
+    from neupl.cluster.gpus import visible_gpus
+
     context, waiting = multiprocessing.get_context("spawn"), list(runs.items())
     running: dict[Any, tuple[Path, Any]] = {}
+    gpus = visible_gpus()
+    taken: dict[Any, str | None] = {}  # each child's GPU
     try:
         while waiting or running:
             while waiting and len(running) < room:
                 (path, config), (ours, theirs) = waiting.pop(0), context.Pipe()
-                process = context.Process(target=_child, args=(theirs, path, config, address))
+                taken[ours] = min(gpus, key=[taken[pipe] for pipe in running].count, default=None)
+                process = context.Process(target=_child, args=(theirs, path, config, address, taken[ours]))
                 process.start()
                 theirs.close()
                 running[ours] = (path, process)
@@ -93,7 +98,10 @@ class _ToParent(Listener):
             return  # the parent is gone, and `_child` is already leaving
 
 
-def _child(pipe: Connection, path: Path, config: Config, address: str | None) -> None:
+def _child(pipe: Connection, path: Path, config: Config, address: str | None, gpu: str | None) -> None:
+    if gpu is not None and config.resources.learners <= 1:
+        os.environ["CUDA_VISIBLE_DEVICES"] = gpu
+
     def leave_with_the_parent() -> None:
         wait([pipe])
         os.kill(os.getpid(), signal.SIGTERM)

@@ -1,21 +1,23 @@
-"""`neupl.study`: FP and AFP on paired seeds, then the report."""
+"""`neupl.study`: samplers on paired seeds, then the report."""
 
+from collections.abc import Iterable
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
-from neupl.basics.errors import UserError
+from neupl.basics.errors import UserError, did_you_mean
 from neupl.basics.listener import Listener
 from neupl.experiment.checkpoints import load_newest
 from neupl.experiment.config import Config
 from neupl.experiment.loading import Overrides, differences, keys_chosen_in, load_config, parse_overrides
 from neupl.experiment.run_folder import RunFolder
 from neupl.experiment.stored import lacks_later_settings
-from neupl.workflows.evaluate import DEFAULT_EPISODES, check_options, evaluate
+from neupl.workflows.evaluate import DEFAULT_EPISODES, Evaluation, check_options, evaluate_all
 from neupl.workflows.exploit import Exploit
 from neupl.workflows.side_by_side import train_all
 from neupl.workflows.train import new_plan
 
-SAMPLERS = ("fp", "afp")
+SAMPLERS, CHOICES = ("fp", "afp"), ("fp", "afp", "nash", "self")
 MAX_REPLICATES = 1000
 DECIDES_RESULTS = ("seed", "game", "population", "model", "appo")
 
@@ -26,6 +28,7 @@ def study(
     *,
     replicates: int,
     out: str | Path,
+    samplers: Iterable[str] = SAMPLERS,
     episodes: int = DEFAULT_EPISODES,
     exploit: bool | Exploit = False,
     address: str | None = None,
@@ -36,35 +39,43 @@ def study(
     check_options(episodes, 0)
     if not 1 <= replicates <= MAX_REPLICATES:
         raise UserError(f"--replicates is from 1 to {MAX_REPLICATES}, not {replicates}.")
-    base = load_config(config, changes)
-    if "population.sampler" in changes or base.population.graph:
-        raise UserError("A study runs both FP and AFP. Leave out population.sampler and population.graph.")
-    base = new_plan(base).config
-    if not base.has_an_end:
-        raise UserError("A study's runs must end. Set stop.minutes or stop.env_steps.")
-    base = _as_begun(base, RunFolder(folder / "runs" / f"fp-seed{base.seed}"), config, changes, listener)
-    planned = {
-        folder / "runs" / f"{sampler}-seed{seed}": load_config(
-            base, {"seed": seed, "population.sampler": sampler}
+    names, given = _checked(samplers), load_config(config, changes)
+    if "population.sampler" in changes or given.population.graph:
+        raise UserError(
+            "A study takes its samplers from --samplers. Leave out population.sampler and population.graph."
         )
-        for seed in range(base.seed, base.seed + replicates)
-        for sampler in SAMPLERS
+    if not given.has_an_end:
+        raise UserError("A study's runs must end. Set stop.minutes or stop.env_steps.")
+    bases = {}
+    for name in names:
+        base = new_plan(load_config(config, {**changes, "population.sampler": name})).config
+        first = RunFolder(folder / "runs" / f"{'fp' if name == 'afp' else name}-seed{base.seed}")
+        bases[name] = _as_begun(base, first, config, changes, listener)
+    seeds, runs = range(given.seed, given.seed + replicates), (folder / "runs").resolve()
+    paths = {name: [runs / f"{name}-seed{seed}" for seed in seeds] for name in names}
+    planned = {
+        paths[name][number]: load_config(bases[name], {"seed": seed})
+        for number, seed in enumerate(seeds)
+        for name in names
     }
     with RunFolder(folder).locked():
         pending = {
             path: wanted for path, wanted in planned.items() if _needs_training(path, wanted, listener)
         }
         train_all(pending, address, listener)
-        paths = list(planned)
-        return evaluate(
-            paths[0::2],
-            against=paths[1::2],
-            out=folder,
-            episodes=episodes,
-            exploit=exploit,
-            address=address,
-            listener=listener,
-        )
+        everyone, sides = [path for name in names for path in paths[name]], combinations(paths.values(), 2)
+        settings = Evaluation(episodes, exploit=exploit, address=address)
+        return evaluate_all(everyone, list(sides), settings, folder, listener)
+
+
+def _checked(samplers: Iterable[str]) -> list[str]:
+    given = [samplers] if isinstance(samplers, str) else samplers
+    names = [name for entry in given for name in entry.lower().replace(",", " ").split()]
+    for name in (name for name in names if name not in CHOICES):
+        raise UserError(f"--samplers: a study cannot run {name!r}. {did_you_mean(name, CHOICES)}")
+    if len(names) < 2 or len(set(names)) < len(names):
+        raise UserError("--samplers needs two or more, each once, as in --samplers fp afp self.")
+    return names
 
 
 def _as_begun(

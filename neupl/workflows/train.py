@@ -5,16 +5,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from neupl.basics.errors import UserError
+from neupl.basics.errors import RunError, UserError
 from neupl.basics.listener import Listener
+from neupl.basics.quiet import lean_rllib_import
 from neupl.basics.user_code import also_look_in, as_users_own
-from neupl.experiment.checkpoints import Checkpoint, load_newest
+from neupl.experiment.checkpoints import Checkpoint, checkpoint_paths, load_newest, path_for, save_checkpoint
 from neupl.experiment.config import Appo, Config
 from neupl.experiment.loading import Overrides, config_for_resume, load_config, resolved, suited
 from neupl.experiment.run_folder import RunFolder
+from neupl.workflows.global_state import kept_global_state
 
 if TYPE_CHECKING:
     from neupl.learning.plan import TrainingPlan
+    from neupl.opponents.catalogue import Opponent
 
 
 class Stopped(KeyboardInterrupt):
@@ -41,23 +44,36 @@ def train(
             raise UserError(
                 "--resume takes the config and the folder from the run. Give neither CONFIG nor --out."
             )
-        return _resume(RunFolder(Path(resume).expanduser()), overrides, address, listener)
+        run = RunFolder(Path(resume).expanduser())
+        run.require_run()
+        with kept_global_state():
+            return _resume(run, overrides, address, listener)
     if config is None:
         raise UserError("Name a config, as in `neupl train quick --out runs/quick`, or give --resume RUN.")
     settings = load_config(config, overrides)
     run = RunFolder(_unused_folder(config) if out is None else Path(out).expanduser())
     run.require_free()
-    plan = new_plan(settings, listener)
-    with run.locked():
-        run.require_free()
-        run.write_config(plan.config)
-        try:
-            _launch(run, plan, None, address, listener)
-        except UserError:
-            if not run.checkpoints.exists():  # it never began, so the same --out must work again
-                run.config.unlink()
-            raise
+    resolved(settings)  # most mistakes show here, before torch is loaded
+    with kept_global_state():
+        plan = new_plan(settings, listener)
+        opponents = open_opponents(plan, run, listener)
+        with run.locked():
+            run.require_free()
+            run.write_config(plan.config)
+            try:
+                _launch(run, plan, opponents, None, address, listener)
+            except BaseException as error:
+                if _never_began(run, error):  # so the same --out must work again
+                    run.clear()
+                raise
     return run.path
+
+
+def _never_began(run: RunFolder, error: BaseException) -> bool:
+    """A run that stopped itself has said to resume from its first checkpoint, which then stays."""
+    saved = checkpoint_paths(run.checkpoints)
+    untrained = saved == [path_for(run.checkpoints, 0)] and not any(run.read_metrics())
+    return not saved or untrained and not isinstance(error, RunError | Stopped)
 
 
 def _unused_folder(config: str | Path | Config) -> Path:
@@ -67,7 +83,6 @@ def _unused_folder(config: str | Path | Config) -> Path:
 
 
 def _resume(run: RunFolder, overrides: Overrides, address: str | None, listener: Listener) -> Path:
-    run.require_run()
     with run.locked():
         stored = run.read_config() if run.config.exists() else None
         checkpoint = load_newest(run.checkpoints, listener.notice)
@@ -83,10 +98,11 @@ def _resume(run: RunFolder, overrides: Overrides, address: str | None, listener:
         plan = _plan(config, listener)
         config = suited(config, set(Appo.model_fields), plan.game)  # an override may say `auto`
         plan = replace(plan, config=config)
+        opponents = open_opponents(plan, run, listener)
         listener.notice(_resume_notice(run, checkpoint))
         run.write_config(config)
         try:
-            _launch(run, plan, checkpoint, address, listener)
+            _launch(run, plan, opponents, checkpoint, address, listener)
         except UserError:
             run.write_config(stored or trained_as)  # or the refused request would stick to the run
             raise
@@ -114,7 +130,22 @@ def _plan(config: Config, listener: Listener) -> "TrainingPlan":
             listener.notice(f"{topic.capitalize()}: {played.facts[topic]}.")
     plan = TrainingPlan(config, played.spec)
     _try_network(plan)
+    if config.rllib:
+        with lean_rllib_import():
+            from neupl.rllib.options import heeded
+        heeded(config.rllib)
     return plan
+
+
+def open_opponents(plan: "TrainingPlan", run: RunFolder | None, listener: Listener) -> list["Opponent"]:
+    """`population.opponents`. Another run is taken from this one's own copy, if it has one."""
+    from neupl.opponents.catalogue import open_opponent
+
+    config, opened = plan.config, []
+    for number, name in enumerate(config.population.opponents, start=1):
+        copy = next(iter(checkpoint_paths(run.opponent(number))), None) if run else None
+        opened.append(open_opponent(name, config.game, plan.game, listener.notice, copy))
+    return opened
 
 
 def _try_network(plan: "TrainingPlan") -> None:
@@ -139,13 +170,22 @@ def _try_network(plan: "TrainingPlan") -> None:
 
 
 def _launch(
-    run: RunFolder, plan: "TrainingPlan", start: Checkpoint | None, address: str | None, listener: Listener
+    run: RunFolder,
+    plan: "TrainingPlan",
+    opponents: list["Opponent"],
+    start: Checkpoint | None,
+    address: str | None,
+    listener: Listener,
 ) -> None:
     from neupl.training.launch import launch, untrained
     from neupl.training.schedule import first_graph
 
+    for number, opponent in enumerate(opponents, start=1):
+        if opponent.run:
+            save_checkpoint(run.opponent(number), opponent.run.checkpoint, keep=1)
+    plan = replace(plan, fixed=tuple(opponent.seating for opponent in opponents))
     counters, signal = launch(
-        run, plan, start or untrained(plan, first_graph(plan.config)), address, listener
+        run, plan, start or untrained(plan, first_graph(plan.config, plan.game.long)), address, listener
     )
     summary = f"Saved {run.path} at {counters.env_steps:,} frames and {counters.seconds:.0f} s of training."
     if signal is not None:

@@ -1,0 +1,31 @@
+"""What every OpenSpiel game offers, however it is played: its own states, and their words."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+from neupl.envs.batched import BatchedGame
+
+
+class OpenSpielGame(BatchedGame):
+    @abstractmethod
+    def openspiel_state(self, game: int) -> Any:
+        """To read, and not to change."""
+
+    def text(self, game: int, seat: int) -> str:
+        """While the game lasts, nothing that is hidden from this seat."""
+        state = self.openspiel_state(game)
+        kind = state.get_game().get_type()
+        if state.is_terminal() or kind.information == kind.Information.PERFECT_INFORMATION:
+            return str(state)
+        if kind.provides_information_state_string:
+            return state.information_state_string(seat)
+        return (
+            state.observation_string(seat) if kind.provides_observation_string else super().text(game, seat)
+        )
+
+    def action_names(self, game: int, seat: int) -> Sequence[str]:
+        state, names = self.openspiel_state(game), list(self.spec.actions)
+        for action in state.legal_actions() if state.current_player() == seat else ():
+            names[action] = state.action_to_string(seat, action)
+        return names

@@ -1,0 +1,70 @@
+"""A run against fixed players: returns, wins, draws and losses, and one ladder of them all."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from neupl.basics.arrays import FloatArray
+from neupl.basics.listener import Listener
+from neupl.evaluation.assess import VERSUS, arena_of, progress_of
+from neupl.evaluation.ladder import clearest_cycle, rating_intervals, ratings
+from neupl.evaluation.matches import Matches, play_matches
+from neupl.evaluation.results import Ladder, Rung, Score, Versus
+from neupl.experiment.trained import TrainedRun
+from neupl.population.fixed import Seating
+
+MIXTURE = "last mixture"
+MOST_RATED_AGENTS = 12  # the latest
+
+
+def play_versus(
+    run: TrainedRun,
+    mixture: Seating,
+    others: Mapping[str, Seating],
+    episodes: int,
+    seed: int,
+    listener: Listener,
+) -> tuple[list[Versus], Ladder]:
+    """Every agent and the last mixture play each of the `others`. Those on the ladder all play each other."""
+    fixed = {MIXTURE: mixture, **others}
+    numbers = {name: -number for number, name in enumerate(fixed, start=1)}
+    agents = {f"agent {agent}": agent for agent in range(1, run.size + 1)}
+    rated = {"random": 0, **dict(list(agents.items())[-MOST_RATED_AGENTS:]), **numbers}
+    players = list(rated.values())
+    pairs = [(own, numbers[name]) for name in others for own in (numbers[MIXTURE], *agents.values())]
+    pairs += [
+        (one, other)
+        for index, one in enumerate(players)
+        for other in players[:index]
+        if (one, other) not in pairs and (other, one) not in pairs
+    ]
+    arena, rng = arena_of(run)._replace(fixed=tuple(fixed.values())), np.random.default_rng([seed, VERSUS])
+    matches = play_matches(arena, np.array(pairs), episodes, rng, progress_of(listener, "fixed players"))
+    scores = {pair: _score(matches, index) for index, pair in enumerate(pairs)}
+    versus = [
+        Versus(
+            player=name,
+            agents=[scores[agent, numbers[name]] for agent in agents.values()],
+            **scores[numbers[MIXTURE], numbers[name]].model_dump(),
+        )
+        for name in others
+    ]
+    outcomes = np.zeros((len(players), len(players), 3))
+    for (one, other), counts in zip(pairs, matches.outcomes, strict=True):
+        if one in players and other in players:
+            row, column = players.index(one), players.index(other)
+            outcomes[row, column], outcomes[column, row] = counts, counts[::-1]
+    return versus, _ladder(list(rated), outcomes, rng)
+
+
+def _score(matches: Matches, index: int) -> Score:
+    counts = dict(zip(("wins", "draws", "losses"), matches.outcomes[index].tolist(), strict=True))
+    figures = {"return": matches.returns.mean[index], "stderr": matches.returns.stderr[index]}
+    return Score.model_validate(figures | counts)
+
+
+def _ladder(names: list[str], outcomes: FloatArray, rng: np.random.Generator) -> Ladder:
+    entries = zip(names, ratings(outcomes), rating_intervals(outcomes, rng).tolist(), strict=True)
+    rungs = [Rung(player=name, rating=rating, ci90=ends) for name, rating, ends in entries]
+    cycle = [names[index] for index in clearest_cycle(outcomes)]
+    return Ladder(rungs=sorted(rungs, key=lambda rung: -rung.rating), cycle=cycle)

@@ -1,0 +1,80 @@
+"""One episode between a person and an agent, on the game's one implementation."""
+
+from typing import Any
+
+import numpy as np
+
+from neupl.basics.arrays import FloatArray
+from neupl.basics.errors import UserError
+from neupl.envs.batched import SEATS
+from neupl.experiment.trained import TrainedRun
+from neupl.playing.scenes import style_of, view_of
+from neupl.population.acting import RANDOM_PLAYER, by_seat, probabilities, take_rows
+from neupl.population.graphs import with_random_player
+
+MOST_FRAMES_UNASKED = 10_000
+
+
+class Match:
+    def __init__(self, run: TrainedRun, agent: int | None, seat: int, rng: np.random.Generator) -> None:
+        """Without `agent`, one is drawn from the last mixture, and named only at the end."""
+        self._run, self._seat, self._rng, self._style = run, seat, rng, style_of(run.game_name)
+        chances = with_random_player(run.mixtures)[-1]
+        self._agent = int(rng.choice(run.size + 1, p=chances / chances.sum())) if agent is None else agent
+        run.require_agent(self._agent)
+        self.game = run.make_game(1, int(rng.integers(2**62)))
+        self.game.reset()
+        self._score, self._over, self._reply = 0.0, False, ""
+        self._chances: list[tuple[str, float]] = []
+        self._skip_to_a_choice()
+
+    def play(self, action: int) -> None:
+        """In real time a key that can do nothing now is no mistake: the frame passes."""
+        legal = np.flatnonzero(self.game.masks[0, self._seat])
+        if self._over or action not in legal and self._style == "buttons":
+            raise UserError("That move is not legal now.")
+        self._advance(action if action in legal else int(legal[-1]))
+        self._skip_to_a_choice()
+
+    def state(self, with_chances: bool) -> dict[str, Any]:
+        game, seat = self.game, self._seat
+        names, legal = (
+            game.action_names(0, seat),
+            () if self._over else np.flatnonzero(game.masks[0, seat]).tolist(),
+        )
+        return {
+            "score": self._score,
+            "over": self._over,
+            "agent": self._agent if self._over else None,
+            "moves": [(action, names[action]) for action in legal],
+            "reply": self._reply,
+            "chances": self._chances if with_chances else [],
+            **view_of(self._style, game, seat, self._over),
+        }
+
+    def _skip_to_a_choice(self) -> None:
+        for _ in range(MOST_FRAMES_UNASKED if self._style == "buttons" else 0):
+            mask = self.game.masks[0, self._seat]
+            if self._over or mask.sum() > 1:
+                return
+            self._advance(int(mask.argmax()))
+
+    def _advance(self, action: int) -> None:
+        other, actions = 1 - self._seat, np.full((1, SEATS), action)
+        chances, names = self._agents_chances(), self.game.action_names(0, other)
+        actions[0, other] = self._rng.choice(len(chances), p=chances)
+        if len(legal := np.flatnonzero(self.game.masks[0, other]).tolist()) > 1:
+            self._chances = [(names[move], float(chances[move])) for move in legal]
+            # In turns a move may be secret, so there the game alone says what is known of it.
+            self._reply = "" if self.game.spec.turn_based else names[actions[0, other]]
+        step = self.game.advance(actions)
+        self._score += float(step.rewards[0, self._seat])
+        self._over = bool(step.terminated[0] or step.truncated[0])
+
+    def _agents_chances(self) -> FloatArray:
+        rows = np.array([1 - self._seat])
+        masks = self.game.masks[0, rows]
+        logits = np.zeros(masks.shape, np.float32)
+        if self._agent != RANDOM_PLAYER and masks.sum() > 1:
+            logits = self._run.policy(take_rows(by_seat(self.game), rows), np.array([self._agent]))
+        return probabilities(logits, masks)[0]

@@ -1,0 +1,53 @@
+"""Figures that rank: the last mixtures of several samplers, their pairs, and a run's ladder."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from neupl.evaluation.intervals import mean_of_replicates
+from neupl.evaluation.results import Comparison, Ladder, Results
+from neupl.report.style import BLUE, GREY, VERMILION, line_styles, new_figure, shortened
+
+
+def exploitability_figure(results: Results) -> Figure:
+    exact = all(run.exact_exploitability for run in results.runs)
+    figure, axes = new_figure("How much each last mixture loses")
+    for place, (group, (colour, _)) in enumerate(zip(results.groups, line_styles(), strict=False)):
+        _dots(
+            axes, place, [run.exploitability or 0 for run in results.runs if run.group == group.name], colour
+        )
+    axes.set_xticks(range(len(results.groups)), [shortened(group.name, 18) for group in results.groups])
+    axes.set(ylabel="exact exploitability" if exact else "the best exploiter's return", ylim=(0, None))
+    axes.set_xlim(-0.6, len(results.groups) - 0.4)
+    return figure
+
+
+def comparisons_figure(comparisons: list[Comparison]) -> Figure:
+    figure, axes = new_figure("Population against population")
+    for place, comparison in enumerate(comparisons):
+        _dots(axes, place, comparison.rpp, BLUE)
+    axes.set_xticks(range(len(comparisons)), ["{}\nagainst {}".format(*each.sides) for each in comparisons])
+    axes.axhline(0, color=GREY, linewidth=0.6)
+    axes.set(ylabel="relative population performance", xlim=(-0.6, len(comparisons) - 0.4))
+    return figure
+
+
+def ladder_figure(name: str, ladder: Ladder) -> Figure:
+    figure, axes = new_figure(f"Ladder: {name}", height=max(3.3, 1 + 0.22 * len(ladder.rungs)))
+    for place, rung in enumerate(ladder.rungs):
+        colour = BLUE if rung.player.startswith(("agent ", "last mixture")) else VERMILION
+        axes.plot(rung.ci90, [place] * 2, color=colour)
+        axes.plot(rung.rating, place, "o", color=colour, markersize=4)
+    axes.set_yticks(range(len(ladder.rungs)), [shortened(rung.player, 22) for rung in ladder.rungs])
+    axes.set(xlabel="rating", ylim=(len(ladder.rungs) - 0.5, -0.5))
+    axes.grid(axis="y", color="#eeeeee")
+    return figure
+
+
+def _dots(axes: Axes, place: int, values: list[float], colour: str) -> None:
+    """Each replicate, and beside them the mean with its t-interval."""
+    mean, _, ends = mean_of_replicates(np.array(values))
+    axes.plot(place + np.linspace(-0.25, 0, len(values)), values, "o", color=colour, alpha=0.5, markersize=5)
+    axes.plot(place + 0.2, mean, "D", color=colour)
+    if ends is not None:
+        axes.plot([place + 0.2] * 2, ends, color=colour, linewidth=2)

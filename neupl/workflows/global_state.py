@@ -1,0 +1,41 @@
+"""Leaving the caller's process as it was. RLlib seeds every global generator and sets torch's switches."""
+
+import os
+import random
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+
+
+@contextmanager
+def kept_global_state() -> Iterator[None]:
+    import torch
+
+    with ExitStack() as undo:
+        undo.callback(_set_environment, dict(os.environ))
+        undo.callback(random.setstate, random.getstate())
+        undo.callback(np.random.set_state, np.random.get_state())
+        undo.callback(torch.set_rng_state, torch.get_rng_state())
+        if torch.cuda.is_initialized():
+            undo.callback(torch.cuda.set_rng_state_all, torch.cuda.get_rng_state_all())
+        undo.callback(torch.set_num_threads, torch.get_num_threads())
+        undo.callback(
+            torch.use_deterministic_algorithms,
+            torch.are_deterministic_algorithms_enabled(),
+            warn_only=torch.is_deterministic_algorithms_warn_only_enabled(),
+        )
+        for owner, name in (
+            (torch.backends.cudnn, "deterministic"),
+            (torch.backends.cudnn, "benchmark"),
+            (sys, "excepthook"),
+        ):
+            undo.callback(setattr, owner, name, getattr(owner, name))
+        yield
+
+
+def _set_environment(variables: dict[str, str]) -> None:
+    for name in os.environ.keys() - variables.keys():
+        del os.environ[name]
+    os.environ.update(variables)

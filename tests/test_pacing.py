@@ -1,0 +1,113 @@
+"""The training step itself, with stand-ins for runners and learner, on a clock that only they move."""
+
+from collections import deque
+from itertools import count
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from neupl.experiment.checkpoints import Counters
+from neupl.learning.meter import RunMeter
+from neupl.learning.samples import Episodes, Sample
+from neupl.rllib import algorithm
+from neupl.rllib.pacing import Pacer
+from tests.helpers import metrics
+
+UPDATE_SECONDS, FRAMES = 0.01, 100
+SAMPLE = Sample({}, FRAMES, FRAMES, Episodes(*np.zeros((4, 0), int)), np.full((4, 1), 60.0))
+
+
+class StandIns:
+    """The runners' group, the clock, and the private parts of RLlib that look into the group."""
+
+    def __init__(self, runners, seconds, stuck=()):
+        self.now, self.played, self.requests = 0.0, 0, {}
+        self.runners, self.seconds, self.stuck = range(1, runners + 1), seconds, stuck
+        self.rng, self.numbers = np.random.default_rng(0), count()
+
+    def monotonic(self):
+        return self.now
+
+    def healthy_worker_ids(self):
+        return list(self.runners)
+
+    def num_healthy_remote_workers(self):
+        return len(self.runners)
+
+    def unanswered(self, group):
+        return {number: runner for number, (runner, _, _) in self.requests.items()}
+
+    def foreach_env_runner_async(self, method, tag, kwargs, remote_worker_ids):
+        for runner in remote_worker_ids or self.runners:
+            free = max([self.now, *(done for who, done, _ in self.requests.values() if who == runner)])
+            took = self.seconds * self.rng.uniform(0.7, 1.3)
+            reply = SAMPLE._replace(updates=kwargs["broadcast"].updates, seconds=took, source=("", runner))
+            took += 1e6 * (runner in self.stuck and not kwargs["warm_up"])
+            self.requests[next(self.numbers)] = (runner, free + took, None if kwargs["warm_up"] else reply)
+
+    def wait_for_a_reply(self, group, seconds):
+        self.now = max(self.now, min([self.now + seconds, *(done for _, done, _ in self.requests.values())]))
+
+    def fetch_ready_async_reqs(self, tags):
+        ready = [self.requests.pop(n) for n, (_, done, _) in list(self.requests.items()) if done <= self.now]
+        self.played += FRAMES * sum(reply is not None for _, _, reply in ready)
+        return [(runner, reply) for runner, _, reply in ready]
+
+
+def simulate(monkeypatch, group, updates=3000):
+    for name in ("time", "private"):
+        monkeypatch.setattr(algorithm, name, group)
+    monkeypatch.setattr(algorithm.ray, "put", lambda value: value)
+    meter, loop = RunMeter(Counters(), 1, 1), object.__new__(algorithm.PopulationAPPO)
+
+    def update(batch):
+        group.now += UPDATE_SECONDS
+        meter.add_update(batch, {"total_loss": 0.0})
+
+    loop.__dict__.update(
+        config=SimpleNamespace(num_env_runners=len(group.runners), num_learners=0),
+        env_runner_group=group,
+        _pacer=Pacer(1, 2),
+        _meter=meter,
+        _update=update,
+        _enough=lambda: meter.counters.updates >= updates or group.now > 500,
+        _settings=lambda: SimpleNamespace(training=None),
+        **{"queue": deque(), "_unread": deque(), "_samples_per_batch": 1, "_warmed_up": False},
+        **{"weights": {}, "stream": 0},
+    )
+    loop.training_step()
+    meter.counters.seconds = group.now
+    return meter.line()
+
+
+@pytest.mark.parametrize(("runners", "updates_a_sample"), [(8, 0.5), (8, 5), (80, 0.5), (80, 10), (80, 50)])
+def test_plenty_of_runners_keep_the_learner_busy_with_fresh_samples(monkeypatch, runners, updates_a_sample):
+    group = StandIns(runners, updates_a_sample * UPDATE_SECONDS)
+    line = simulate(monkeypatch, group)
+    assert line["env_steps"] == 3000 * FRAMES > 0.98 * group.played
+    assert line["policy_lag"] < 1.5 * updates_a_sample + 4
+    assert line["learner_idle"] < 0.1 and len(line["runners"]) == runners
+
+
+def test_scarce_runners_are_never_idle(monkeypatch):
+    line = simulate(monkeypatch, StandIns(8, 1.0), updates=800)
+    assert line["frames_per_second"] > 0.95 * 8 * FRAMES
+
+
+def test_runners_that_never_answer_do_not_hold_up_the_others(monkeypatch):
+    line = simulate(monkeypatch, StandIns(8, UPDATE_SECONDS, stuck=range(1, 7)))
+    assert line["seconds"] < 3000 * UPDATE_SECONDS + 40
+
+
+def test_a_batch_that_is_lost_counts_toward_nothing():
+    meter = RunMeter(Counters(), 1, 1)
+    meter.add_update([SAMPLE], {})
+    meter.add_update([SAMPLE] * 2, {"total_loss": 0.0})
+    assert meter.counters == Counters(env_steps=200, decisions=120, updates=1, dropped_frames=100)
+
+
+def test_real_runners_that_outrun_the_learner_wait_for_it(train):
+    lines = metrics(train("resources.env_runners=2", "appo.num_epochs=8", "stop.env_steps=4e4"))
+    assert lines[-1]["dropped_frames"] == 0 and lines[-1]["policy_lag"] < 8
+    assert 512 <= lines[-1]["decisions"] / lines[-1]["updates"] < 560

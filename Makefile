@@ -16,7 +16,7 @@ demo: install
 	$(BIN)/neupl train quick --out $$run && $(BIN)/neupl evaluate $$run --out $$run/report
 
 test: dev meltingpot
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(TESTS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(TESTS)
 
 lint: dev
 	$(BIN)/ruff check .

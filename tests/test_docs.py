@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import neupl
@@ -74,6 +75,11 @@ def test_the_shipped_population_is_small_and_still_plays_as_it_was_trained():
     assert json.loads(next(folder.glob("checkpoints/*/state.json")).read_text())["version"] == 1
     run = neupl.evaluate("example", episodes=100)["runs"][0]
     assert run["vs_random"][0] > 15 and min(run["within_population_exploitability"]) > 8
+
+
+def test_the_shipped_champion_beats_the_random_player():
+    run = neupl.evaluate("champion", episodes=60)["runs"][0]
+    assert np.dot(run["last_mixture"], run["vs_random"]) > 16 and not run["config"]["population"]["opponents"]
 
 
 def test_a_copy_of_the_shipped_population_resumes(shared_ray, tmp_path):

@@ -127,7 +127,7 @@ def test_the_person_sees_the_opponent_as_late_as_an_agent_does():
 def test_in_poker_the_other_card_stays_hidden_until_the_end():
     table = Table(open_run(STORED / "nash"))
     state = table.answer("new", {"seat": 1})
-    assert re.fullmatch("[012][pb]", state["text"]) and [name for _, name in state["moves"]] == [
+    assert re.fullmatch("You know: [012][pb]", state["text"]) and [name for _, name in state["moves"]] == [
         "Pass",
         "Bet",
     ]

@@ -19,7 +19,7 @@ class OpenSpielGame(BatchedGame):
         if state.is_terminal() or kind.information == kind.Information.PERFECT_INFORMATION:
             return str(state)
         if kind.provides_information_state_string:
-            return state.information_state_string(seat)
+            return f"You know: {state.information_state_string(seat)}"
         return (
             state.observation_string(seat) if kind.provides_observation_string else super().text(game, seat)
         )

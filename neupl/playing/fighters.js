@@ -8,22 +8,24 @@ export class Arena {
     Object.assign(this, { rules, framesPerSecond, pen: canvas.getContext("2d"), hitAt: [-1e9, -1e9] });
     this.scale = (WIDTH - 2 * MARGIN) / rules.stage;
     canvas.hidden = false;
+    this.backdrop();
+    canvas.style.background = `url(${canvas.toDataURL()}) 0 0 / cover`; // drawn once
   }
 
   show(state) {
-    const first = !this.state;
     this.before = this.state?.match === state.match ? this.state : state;
     Object.assign(this, { state, shownAt: performance.now() });
     state.fighters.forEach((fighter, seat) => {
       if (fighter.health < this.before.fighters[seat].health) this.hitAt[seat] = this.shownAt;
     });
-    if (first) this.draw();
+    cancelAnimationFrame(this.next);
+    this.draw();
   }
 
   draw() {
     const now = performance.now();
     const along = Math.min(1, ((now - this.shownAt) * this.framesPerSecond) / 600);
-    this.backdrop();
+    this.pen.clearRect(0, 0, WIDTH, HEIGHT);
     this.state.fighters.forEach((fighter, seat) => {
       const from = this.before.fighters[seat].place;
       const x = WIDTH / 2 + (from + (fighter.place - from) * along) * (WIDTH / 2 - MARGIN);
@@ -32,7 +34,7 @@ export class Arena {
     });
     Object.assign(this.pen, { fillStyle: "#eef1f8", font: "700 44px system-ui, sans-serif", textAlign: "center" });
     this.pen.fillText(Math.ceil(this.state.frames_left / this.framesPerSecond), WIDTH / 2, 66);
-    requestAnimationFrame(() => this.draw());
+    if (now - this.shownAt < SPARK_MILLISECONDS) this.next = requestAnimationFrame(() => this.draw());
   }
 
   box(colour, x, y, width, height, radius = 0) {

@@ -13,6 +13,7 @@ const ACTIONS = {
     2 * (1 + down("turnRight") - down("turnLeft")) + down("strike"),
 };
 const MOST_BARS = 10;
+const MIRRORED = { left: "right", right: "left" }; // the agent then sees the stage from the other side
 
 const $ = (id) => document.getElementById(id);
 const held = new Set();
@@ -63,8 +64,8 @@ function show(next) {
   $("text").hidden = !state.text;
   $("text").textContent = state.text ?? "";
   bars("inventory", (state.inventory ?? []).map((share, kind) => [["rock", "paper", "scissors"][kind], share]));
-  const many = state.chances.length > MOST_BARS;
-  bars("chances", many ? state.chances.toSorted((a, b) => b[1] - a[1]).slice(0, MOST_BARS) : state.chances);
+  const chances = state.chances.map(([name, share]) => [(about.rules.mirror && MIRRORED[name]) || name, share]);
+  bars("chances", chances.length > MOST_BARS ? chances.sort((a, b) => b[1] - a[1]).slice(0, MOST_BARS) : chances);
   if (about.style === "buttons") showMoves();
   if (ends) showEnd(1 - Math.sign(Math.abs(score) < 1e-5 ? 0 : score));
 }

@@ -1,6 +1,7 @@
 """`neupl.train`: check everything that can be checked, then start Ray."""
 
 import itertools
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -44,10 +45,7 @@ def train(
             raise UserError(
                 "--resume takes the config and the folder from the run. Give neither CONFIG nor --out."
             )
-        run = RunFolder(Path(resume).expanduser())
-        run.require_run()
-        with kept_global_state():
-            return _resume(run, overrides, address, listener)
+        return _resume(RunFolder(Path(resume).expanduser()), overrides, address, listener)
     if config is None:
         raise UserError("Name a config, as in `neupl train quick --out runs/quick`, or give --resume RUN.")
     settings = load_config(config, overrides)
@@ -83,7 +81,8 @@ def _unused_folder(config: str | Path | Config) -> Path:
 
 
 def _resume(run: RunFolder, overrides: Overrides, address: str | None, listener: Listener) -> Path:
-    with run.locked():
+    run.require_run()
+    with run.locked(), ExitStack() as held:
         stored = run.read_config() if run.config.exists() else None
         checkpoint = load_newest(run.checkpoints, listener.notice)
         trained_as = checkpoint.state.config if checkpoint else run.read_config()
@@ -95,6 +94,7 @@ def _resume(run: RunFolder, overrides: Overrides, address: str | None, listener:
                 f"{run.path} has reached its limit. Raise stop.minutes or stop.env_steps to go on."
             )
             return run.path
+        held.enter_context(kept_global_state())  # only now, since it loads torch
         plan = _plan(config, listener)
         config = suited(config, set(Appo.model_fields), plan.game)  # an override may say `auto`
         plan = replace(plan, config=config)

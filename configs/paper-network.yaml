@@ -21,8 +21,8 @@ appo:
   train_batch_size: 4096
   final_lr_fraction: 0.1
   final_entropy_fraction: 0.3
-  target_network_update_freq: 32  # RLlib's default, counted in updates
-  clip_param: 0.4  # likewise
+  target_network_update_freq: 4  # with RLlib's 32, a laptop's budget leaves the agents playing alike
+  clip_param: 0.4  # RLlib's default
   floor_coeff: 0
   leniency: 0
   vtrace_lambda: 1

@@ -4,26 +4,17 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module
 from typing import Any
 
 from neupl.basics.quiet import VERBOSE, lean_rllib_import, silenced_stderr
 
-PRELOAD_SECONDS = 30
 LOGGERS = ("ray", "ray.rllib", "ray.train", "ray.tune")
 
 
-def import_rllib(workers: int = 0) -> None:
-    """That many idle workers import it too, meanwhile. Ray then makes its actors of them."""
-    import ray
-
-    preload = ray.remote(num_cpus=0)(lambda: import_module("neupl.rllib.algorithm").__name__)
-    loading = [preload.remote() for _ in range(workers)]
+def import_rllib() -> None:
     with lean_rllib_import():
         import ray.rllib  # noqa: F401
     _mute()
-    if loading:  # or Ray would start further workers, which begin from nothing
-        ray.wait(loading, num_returns=workers, timeout=PRELOAD_SECONDS)
 
 
 def _mute() -> None:

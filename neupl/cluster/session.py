@@ -26,6 +26,8 @@ OBJECT_STORE_BYTES_PER_PROCESS = 200 * 2**20
 LEAST_OBJECT_STORE_BYTES = 80 * 2**20
 BYTES_PER_LOCAL_RUN = 3 * 2**30
 SMALL_MESSAGES_GO_DIRECT = {"max_direct_call_object_size": 2**21}  # not through the object store
+# Ray's first workers import this while the driver does. One that has run a task never becomes an actor.
+PRELOAD = {"preload_python_modules": ["neupl.rllib.algorithm"]}
 NO_CUDA = "The cluster has a GPU, but torch on that node sees none"
 CONNECT_SECONDS = 5.0
 GRACE_SECONDS = 10.0  # for a run that has just ended to give its CPUs back
@@ -126,7 +128,7 @@ def _connected(cluster: str | None, local: Placement | None, wait_seconds: float
                 num_cpus=max(1, local.cpus),
                 include_dashboard=False,
                 object_store_memory=object_store_bytes(local, this_machine()),
-                _system_config=SMALL_MESSAGES_GO_DIRECT,
+                _system_config=SMALL_MESSAGES_GO_DIRECT | (PRELOAD if local.cpus else {}),
             )
             on_leaving.enter_context(ending_orphans(descendants() - before))
             on_leaving.callback(ray.shutdown)  # gracefully, before orphans are ended
@@ -138,7 +140,7 @@ def _connected(cluster: str | None, local: Placement | None, wait_seconds: float
                 raise UserError(
                     f"Cannot join the Ray cluster at {cluster}: {' '.join(str(error).split()):.400}"
                 ) from None
-        import_rllib(min(local.env_runners + local.learners, this_machine().cores - 1) if local else 0)
+        import_rllib()
         yield
 
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
-from neupl.basics.arrays import Float32Array
+from neupl.basics.arrays import Float32Array, IntArray
 from neupl.envs.batched import GameSpec
 
 Observations = dict[str, Tensor]
@@ -45,6 +45,13 @@ class PopulationNetwork(nn.Module, ABC):
 
     def actor_layers(self) -> Layers | None:
         """Of actors that are plain ReLU networks. They read the raw vector or, with pixels, the features."""
+        return None
+
+    def pixel_places(self) -> IntArray | None:
+        """`[frames, n]` places in a row's flattened pixels, if it reads no others.
+
+        `encode` must then also take those bytes alone, as `[rows, frames, n]`. Learners get no others.
+        """
         return None
 
     def fit_inputs(self, vectors: Float32Array) -> None:

@@ -27,9 +27,9 @@ def plain_torch() -> Iterator[None]:
         _plain.reset(token)
 
 
-def is_compiled(tensor: Tensor) -> bool:
+def is_compiled(tensor: Tensor, dtype: torch.dtype = torch.float32) -> bool:
     """Whether a compiled loop may do the work on this tensor."""
-    return tensor.is_cpu and tensor.dtype == torch.float32 and not _plain.get()
+    return tensor.is_cpu and tensor.dtype == dtype and not _plain.get()
 
 
 def fits(inputs: Tensor, layers: Layers) -> bool:

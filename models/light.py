@@ -5,19 +5,22 @@ On a small budget, agents that share their weights end up playing alike.
 
 import math
 
+import numpy as np
 import torch
 from pydantic import Field
 from torch import Tensor, nn
-from torch.nn.functional import linear
 
+from neupl.basics.arrays import IntArray
 from neupl.basics.settings import Settings
 from neupl.envs.batched import PIXELS, VECTOR, GameSpec
 from neupl.models.base import Layers, Observations, PopulationNetwork, mlp
+from neupl.models.fast_frames import CHANNELS, EncodeFrames
 from neupl.models.fast_path import fits, layers_of, run_blocked
-from neupl.models.frames import Patches, encode_frames
+from neupl.models.frames import Patches, cut_pixels, encode_frames
 from neupl.models.per_agent import PerAgentMLP
 
-PATCH_CHANNELS, MAX_PATCHES_ACROSS = 8, 12
+MAX_PATCHES_ACROSS = 12
+WIDEST_COMPILED_PATCH = 48  # bytes; torch is as fast on wider ones
 
 
 class Options(Settings):
@@ -38,13 +41,12 @@ class FrameEncoder(nn.Module):
         self.frames = min(game.pixel_shape[0], options.frames or game.pixel_shape[0])
         size = math.ceil(max(game.pixel_shape[1:3]) / game.sprite / MAX_PATCHES_ACROSS)
         self.patches = Patches(game.pixel_shape[1:], size, game.sprite)
-        self.patch = nn.Linear(self.patches.width, PATCH_CHANNELS)
-        self.layer = nn.Linear(self.patches.count * PATCH_CHANNELS, options.frame_width)
+        self.patch = nn.Linear(self.patches.width, CHANNELS)
+        self.layer = nn.Linear(self.patches.count * CHANNELS, options.frame_width)
         self.width = self.frames * options.frame_width
-        # A product with three columns is slow, so narrow patches go through it several at a time.
-        self.together = max(
-            n for n in range(1, max(2, 18 // self.patches.width)) if self.patches.count % n == 0
-        )
+        depth, frame_bytes = game.pixel_shape[0], math.prod(game.pixel_shape[1:])
+        starts = frame_bytes * np.arange(depth - self.frames, depth)
+        self.places: IntArray = starts[:, None] + self.patches.index.numpy()
         # Torch's own start leaves the features of a mostly black frame too faint to learn from.
         for layer, gain in ((self.patch, 3.0), (self.layer, 1.5)):
             nn.init.normal_(layer.weight, std=gain / layer.in_features**0.5)
@@ -52,16 +54,14 @@ class FrameEncoder(nn.Module):
 
     def forward(self, pixels: Tensor) -> Tensor:
         """Cutting patches first makes the search for repeated frames cheap."""
-        patches = self.patches(pixels[:, -self.frames :])
-        return encode_frames(self._encode, self.training, patches).flatten(1)
+        return encode_frames(self._encode, self.training, cut_pixels(pixels, self.places)).flatten(1)
 
     def _encode(self, patches: Tensor) -> Tensor:
-        places = torch.eye(self.together, device=patches.device)[:, None, :, None]
-        weight = (places * (self.patch.weight / 255)[:, None]).flatten(2).flatten(0, 1)  # block-diagonal
-        hidden = linear(
-            patches.float().view(-1, weight.shape[1]), weight, self.patch.bias.repeat(self.together)
-        )
-        return self.layer(hidden.relu_().view(-1, self.layer.in_features)).relu_()
+        patch, layer = self.patch, self.layer
+        if patch.in_features <= WIDEST_COMPILED_PATCH and fits(patch.weight, layers_of(patch, layer)):
+            return EncodeFrames.apply(patches, patch.weight, patch.bias, layer.weight, layer.bias)
+        hidden = patch(patches.float().view(-1, patch.in_features) / 255)
+        return layer(hidden.relu_().view(-1, layer.in_features)).relu_()
 
 
 class LightNetwork(PopulationNetwork):
@@ -86,6 +86,9 @@ class LightNetwork(PopulationNetwork):
         if self.encoder is None:
             return observations[VECTOR]
         return torch.cat([observations[VECTOR], self.encoder(observations[PIXELS])], 1)
+
+    def pixel_places(self) -> IntArray | None:
+        return self.encoder.places if self.encoder else None
 
     def actor(self, features: Tensor, agents: Tensor) -> Tensor:
         return self.actors(features, agents - 1)

@@ -6,9 +6,10 @@ from typing import cast
 import torch
 from torch import Tensor, nn
 
-from neupl.basics.arrays import Float32Array
+from neupl.basics.arrays import Float32Array, IntArray
 from neupl.envs.batched import PIXELS, VECTOR, GameSpec
 from neupl.models.base import Layers, Observations, PopulationNetwork
+from neupl.models.frames import cut_pixels
 
 
 class SeparateNetworks(PopulationNetwork):
@@ -22,6 +23,8 @@ class SeparateNetworks(PopulationNetwork):
 
     def encode(self, observations: Observations) -> Tensor:
         """Nothing is shared, so the observations only pass through."""
+        if (places := self.pixel_places()) is not None:
+            observations = {**observations, PIXELS: cut_pixels(observations[PIXELS], places)}
         return torch.cat(
             [observations[key].flatten(1).float() for key in (VECTOR, PIXELS) if key in observations], 1
         )
@@ -48,6 +51,9 @@ class SeparateNetworks(PopulationNetwork):
         by_layer = (zip(*layers, strict=True) for layers in zip(*cast(list[Layers], each), strict=True))
         return [(torch.cat(weights), torch.cat(biases)) for weights, biases in by_layer]
 
+    def pixel_places(self) -> IntArray | None:
+        return cast(PopulationNetwork, self.members[0]).pixel_places()
+
     def fit_inputs(self, vectors: Float32Array) -> None:
         for member in cast(Iterable[PopulationNetwork], self.members):
             member.fit_inputs(vectors)
@@ -56,13 +62,14 @@ class SeparateNetworks(PopulationNetwork):
         self.members[target - 1].load_state_dict(self.members[source - 1].state_dict())
 
     def _each(self, outputs: Tensor, features: Tensor, agents: Tensor, head: Callable[..., Tensor]) -> Tensor:
-        size = self.game.vector_size
+        size, places = self.game.vector_size, self.pixel_places()
+        shape = self.game.pixel_shape if places is None else places.shape
         for agent in agents.unique().tolist():
             rows = (agents == agent).nonzero()[:, 0]
             member: PopulationNetwork = self.members[agent - 1]
             observations = {VECTOR: features[rows, :size]}
             if self.game.pixel_shape:
-                observations[PIXELS] = features[rows, size:].to(torch.uint8).view(-1, *self.game.pixel_shape)
+                observations[PIXELS] = features[rows, size:].to(torch.uint8).view(-1, *shape)
             outputs[rows] = head(member, member.encode(observations), torch.ones_like(rows), rows).to(
                 outputs.dtype
             )

@@ -71,7 +71,9 @@ def test_a_name_that_is_no_onnx_file_is_refused(tmp_path):
 def test_a_foreign_games_observation_becomes_the_input_as_the_docs_say(train, tmp_path):
     from pettingzoo.classic import tictactoe_v3
 
-    run = train(*TINY, "game.name=pettingzoo:pettingzoo.classic.tictactoe_v3:env", "resources.games_per_runner=2")
+    run = train(
+        *TINY, "game.name=pettingzoo:pettingzoo.classic.tictactoe_v3:env", "resources.games_per_runner=2"
+    )
     env, player = tictactoe_v3.env(), neupl.load(run).agent(2)
     env.reset()
     env.step(4)

@@ -9,7 +9,7 @@ import torch
 from neupl.envs import GameSpec
 from neupl.learning.compiled_loss import Coefficients
 from neupl.learning.loss import Outputs, appo_loss, plain_loss
-from neupl.models import make_network
+from neupl.models import fast_frames, make_network
 from neupl.models.blocks import BlockedMLP
 from neupl.models.fast_path import plain_torch
 
@@ -36,6 +36,31 @@ def test_networks_give_torchs_outputs_and_gradients(name, options, rows, monkeyp
         found.append((logits, values, *torch.autograd.grad(loss, [seen, *network.parameters()])))
     assert set(calls) == {0}
     torch.testing.assert_close(*found, rtol=1e-4, atol=1e-5)
+
+
+@pytest.mark.parametrize("rows", [1, 70])
+@pytest.mark.parametrize(("shape", "sprite"), [((4, 15, 15, 3), 3), ((1, 14, 17, 1), 1), ((2, 40, 30, 3), 1)])
+def test_the_frame_encoder_gives_torchs_outputs_and_gradients(shape, sprite, rows, monkeypatch):
+    torch.manual_seed(0)
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 1)
+    game = GameSpec(tuple("ab"), 1, pixel_shape=shape, sprite=sprite)
+    encoder = make_network("light", game, 1, 1, {"frames": 2, "frame_width": 21}).encoder
+    for layer in (encoder.patch, encoder.layer):
+        torch.nn.init.normal_(layer.bias)
+    pixels, slopes = torch.randint(256, (rows, *shape), dtype=torch.uint8), torch.randn(rows, encoder.width)
+    found, calls, backward = [], [], fast_frames._backward
+    monkeypatch.setattr(fast_frames, "_backward", lambda *given: calls.append(len(found)) or backward(*given))
+    for way, seen in (
+        (nullcontext, pixels),
+        (plain_torch, encoder.patches(pixels[:, -2:])),
+        (plain_torch, pixels),
+    ):
+        with way():
+            features = encoder(seen)
+        found.append((features, *torch.autograd.grad((features * slopes).mean(), [*encoder.parameters()])))
+    assert calls == [0]
+    for other in found[1:]:
+        torch.testing.assert_close(found[0], other, rtol=1e-4, atol=1e-5)
 
 
 @pytest.mark.parametrize("normalize", [False, True])

@@ -1,8 +1,12 @@
 import numpy as np
 import pytest
+import torch
 
 import neupl
+from neupl.envs import make_batched
 from neupl.learning.rollout import Rollout
+from neupl.models import make_network
+from neupl.population.acting import snapshot_policy
 from neupl.population.matchmaking import Matchmaker
 from neupl.population.wrapper import PopulationEnv
 from tests.helpers import Counting, constant_policy
@@ -61,3 +65,18 @@ def test_folding_forced_frames_leaves_each_decisions_discounted_return_as_it_was
     plain = returns_by_clock(False)
     assert len(plain) == 8
     assert returns_by_clock(True) == pytest.approx(plain)
+
+
+def test_rows_cut_to_the_pixels_that_a_network_reads_give_the_same_logits():
+    def columns(places):
+        env = PopulationEnv(
+            make_batched("rws", 4), Matchmaker(np.zeros((1, 1))), policy, np.random.default_rng(0)
+        )
+        found = Rollout(env, 1, 64, 8, 1, 1, True, places).sample().columns
+        return {key: torch.from_numpy(column) for key, column in found.items()}
+
+    network = make_network("shared", make_batched("rws", 1).spec, 1, 1, {"frames": 2})
+    policy = snapshot_policy(network)
+    whole, cut = columns(None), columns(network.pixel_places())
+    assert cut["pixels"].numel() * 18 == whole["pixels"].numel()
+    torch.testing.assert_close(network(cut, cut["agents"]), network(whole, whole["agents"]))

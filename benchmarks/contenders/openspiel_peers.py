@@ -88,9 +88,8 @@ def psro(seed: int) -> Steps:
     first = [rl_policy.DQNPolicy(env, seat, **settings) for seat in (0, 1)]
     for agent in first:
         agent.freeze()
-    solver = psro_v2.PSROSolver(
-        env.game, oracle, 1000, first, meta_strategy_method="nash", sample_from_marginals=True
-    )
+    choices = {"training_strategy_selector": "probabilistic", "meta_strategy_method": "nash"}
+    solver = psro_v2.PSROSolver(env.game, oracle, 1000, first, sample_from_marginals=True, **choices)
 
     def mixture() -> Chances:
         parts = (solver.get_policies(), solver.get_meta_strategies())

@@ -24,10 +24,10 @@ def warnings_for(run: RunResult, max_return: float, episodes: int, *, shaped: bo
         *_play_alike(run),
         *(() if shaped or run.config["population"].get("opponents") else _first_agent_lags(run, max_return)),
         *_no_best_responses(run, max_return),
+        *_exploited(run, max_return),
     ]
     return [
         *(() if run.sampler == "self" else responses),
-        *_exploited(run, max_return),
         *_search_found_nothing(run),
         *_no_better_than_random(run, max_return),
         *_too_few_episodes(run, max_return, episodes),

@@ -9,7 +9,7 @@ import numpy as np
 from numba import njit
 
 from neupl.basics.arrays import Arrays, BoolArray, Float32Array, FloatArray, IntArray
-from neupl.envs.batched import SEATS
+from neupl.envs.batched import PIXELS, SEATS
 from neupl.learning.health import DECISIONS, ENDED, REWARDED, SURPRISE
 from neupl.learning.samples import (
     ACTIONS,
@@ -23,6 +23,7 @@ from neupl.learning.samples import (
     Episodes,
     Sample,
 )
+from neupl.models.frames import take_places
 from neupl.population.acting import by_seat, take_rows
 from neupl.population.wrapper import PopulationEnv
 
@@ -42,14 +43,21 @@ class Rollout:
         gamma: float,
         scale: float,
         fold: bool,
+        pixel_places: IntArray | None = None,
     ) -> None:
-        """With `fold`, a frame with one legal action joins the decision before it, and makes no row."""
+        """With `fold`, a frame with one legal action joins the decision before it, and makes no row.
+
+        With the network's `pixel_places`, a row keeps only those bytes.
+        """
         self.env = env
         self._agents, self._rows, self._fragment = agents, rows, fragment
         self._gamma, self._scale, self._fold = gamma, scale, fold
         games, seats = env.game.games, SEATS * env.game.games
         capacity = rows + 3 * seats
         self._seen = {key: np.zeros((capacity, *a.shape[1:]), a.dtype) for key, a in self._visible().items()}
+        self._pixel_places = pixel_places
+        if pixel_places is not None:
+            self._seen[PIXELS] = np.zeros((capacity, *pixel_places.shape), np.uint8)
         self._numbers: Arrays = {
             **{key: np.zeros(capacity, np.int64) for key in ("seat", AGENTS, OPPONENTS, ACTIONS)},
             **{key: np.zeros(capacity, np.float32) for key in (LOG_PROBS, REWARDS, DISCOUNTS)},
@@ -98,7 +106,11 @@ class Rollout:
     def _add_rows(self, seats: IntArray, actions: IntArray, log_probs: Float32Array) -> None:
         env, start, end = self.env, self._size, self._size + len(seats)
         for key, array in self._visible().items():
-            array.take(seats, axis=0, out=self._seen[key][start:end], mode="clip")  # "raise" would copy twice
+            out = self._seen[key][start:end]
+            if key == PIXELS and self._pixel_places is not None:
+                take_places(array, seats, self._pixel_places, out)
+            else:
+                array.take(seats, axis=0, out=out, mode="clip")  # "raise" would copy twice
         decisions = (env.learners, env.opponents, actions.reshape(-1), log_probs.reshape(-1))
         _open_rows(start, seats, decisions, self._open, tuple(self._numbers.values()))
         self._size = end

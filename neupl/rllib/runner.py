@@ -92,6 +92,7 @@ class PopulationRunner(EnvRunner):
             appo.gamma,
             appo.reward_scale or plan.game.reward_scale,
             plan.folds,
+            self.network.pixel_places(),
         )
 
     def _policy(self) -> Policy:

@@ -96,7 +96,7 @@ def test_a_private_ray_listens_on_loopback_only(shared_ray):
     (reaper,) = (
         child
         for child in filter(alive, psutil.Process().children())
-        if "reaper.py" in " ".join(child.cmdline())
+        if "orphans.py" in " ".join(child.cmdline())
     )
     private = [
         psutil.Process(),

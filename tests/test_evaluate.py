@@ -83,6 +83,9 @@ def test_each_other_warning_follows_from_its_cause(report):
         (warning,) = warnings_for(RunResult(**good | changes), 20, 1000)
         assert words in warning
     assert warnings_for(RunResult(**good | {"vs_random": [0, 15, 12]}), 20, 1000, shaped=True) == []
+    mild = good | {"vs_random": [0.6] * 3}
+    for exact, warned in ((None, True), ([2] * 3, True), ([2, 1, 0.1], False)):
+        assert bool(warnings_for(RunResult(**mild | {"exact_exploitability": exact}), 20, 1000)) == warned
 
 
 def test_names_stay_text_in_the_tables(report):

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 import neupl
+from neupl.evaluation.results import Results
 from neupl.learning.rollout import Rollout
 from neupl.population.graphs import snapshot_mixtures
 from neupl.population.matchmaking import Matchmaker
 from neupl.population.wrapper import PopulationEnv
+from neupl.report.verdict import verdict
 from tests.helpers import SMALL, Counting, constant_policy, metrics
 from tests.test_training import board, newest
 
@@ -78,6 +80,13 @@ def test_a_study_compares_each_pair_of_its_samplers(shared_ray, tmp_path):
     assert results["comparisons"][2]["exploitability_gap"] == pytest.approx(np.mean(gaps))
     assert [run["config"]["appo"]["magnet_coeff"] > 0 for run in results["runs"]] == [False] * 4 + [True] * 2
     assert "appo.magnet_coeff=" in (tmp_path / "report.html").read_text()
+    results["comparisons"][0] |= {
+        "rpp_mean": 0.03634,
+        "rpp_ci90_t": [0.02246, 0.05012],
+        "exploitability_gap_ci90_t": [0.1, 0.2],
+    }
+    first, _, _ = verdict(Results.model_validate(results))["Comparison"].splitlines()
+    assert first.endswith("favours FP (+0.036; 90% t-interval +0.022 to +0.050); exploitability favours AFP.")
     for samplers, words in (
         (["fp"], "two or more"),
         (["fp", "fp"], "each once"),

@@ -19,7 +19,7 @@ def print_results(content: dict[str, Any], folder: Path) -> None:
     digits = 1 if results.game.max_return >= 10 else 2
     print()
     for topic, line in verdict(results).items():
-        print(f"{topic}: {line}")
+        print(f"{topic}: {line}".replace("\n", "\n  "))
     for run in results.runs:
         print(f"\n{run.name}: {run.group}, {run.env_steps:,} frames, {results.episodes} episodes a pair")
         if run.size <= MAX_PRINTED_AGENTS:

@@ -103,8 +103,11 @@ def _search_found_nothing(run: RunResult) -> Iterator[str]:
 
 
 def _no_better_than_random(run: RunResult, max_return: float) -> Iterator[str]:
-    earned, stderr = run.mixture_vs_random
-    if earned < max(NO_BETTER * max_return, 2 * stderr):
+    """An equilibrium need not punish random play by much, so one that is known to be near needs no margin."""
+    (earned, stderr), margin = run.mixture_vs_random, NO_BETTER * max_return
+    if run.exact_exploitability and run.exact_exploitability[-1] < margin:
+        margin = 0
+    if earned < max(margin, 2 * stderr):
         yield (
             f"The population is no better than random: its last mixture earns {earned:+.3g} against the "
             "random player. Either it has not learned, or its agents beat only each other, or random play "

@@ -8,7 +8,10 @@ from neupl.evaluation.results import Comparison, Results, RunResult
 
 
 def verdict(results: Results) -> dict[str, str]:
-    """How strong the last mixture is, how exploitable, and how sure that is; then any comparison."""
+    """How strong the last mixture is, how exploitable, and how sure that is; then any comparison.
+
+    Each group, and each comparison, has a line of its own.
+    """
 
     def each_group(describe: Callable[[list[RunResult]], str]) -> str:
         sentences = []
@@ -19,14 +22,14 @@ def verdict(results: Results) -> dict[str, str]:
             sentences.append(
                 f"{group.name}{mean}: {text}." if len(results.runs) > 1 else f"{_capital(text)}."
             )
-        return " ".join(sentences)
+        return "\n".join(sentences)
 
     lines = {
         "Strength": f"{each_group(_strength)} A clear win is worth {results.game.max_return:.3g}.",
         "Exploitability": each_group(_exploitability),
         "Confidence": f"{_confidence(results.runs)}{_warnings(results.runs)}",
     }
-    comparisons = " ".join(map(_comparison, results.comparisons or filter(None, [results.comparison])))
+    comparisons = "\n".join(map(_comparison, results.comparisons or filter(None, [results.comparison])))
     return lines | ({"Comparison": comparisons} if comparisons else {})
 
 
@@ -77,19 +80,23 @@ def _warnings(runs: list[RunResult]) -> str:
 
 
 def _comparison(comparison: Comparison) -> str:
-    first, second = comparison.sides
-    figure = (
-        f"{_capital(first)} against {second}: relative population performance is {comparison.rpp_mean:+z.3g}"
-    )
+    (first, second), mean = comparison.sides, comparison.rpp_mean
+    title = f"{_capital(first)} against {second}: relative population performance"
     if comparison.rpp_ci90_t is None:
-        return f"{figure} for one pair, which cannot rank the methods."
+        return f"{title} is {mean:+z.3g} for one pair, which cannot rank the methods."
     low, high = comparison.rpp_ci90_t
     side = first if low > 0 else second if high < 0 else "neither"
-    text = f"{figure} (90% t-interval {low:+z.3g} to {high:+z.3g}), which favours {side}"
+    form = f"+z.{_decimals(high - low)}f"
+    text = f"{title} favours {side} ({mean:{form}}; 90% t-interval {low:{form}} to {high:{form}})"
     if comparison.exploitability_gap_ci90_t is None:
         return f"{text}."
     low, high = comparison.exploitability_gap_ci90_t
     return f"{text}; exploitability favours {first if high < 0 else second if low > 0 else 'neither'}."
+
+
+def _decimals(width: float) -> int:
+    """As many as show two digits of an interval's width."""
+    return int(np.clip(1 - np.floor(np.log10(max(width, 1e-9))), 0, 6))
 
 
 def _capital(text: str) -> str:

@@ -1,11 +1,15 @@
-"""Keeping a private Ray off the network."""
+"""Keeping a private Ray off the network, and out of another's way."""
 
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partialmethod
+from typing import Any
 from unittest.mock import patch
 
 from ray._private import ray_constants
+from ray._private.node import Node
+from ray._private.parameter import RayParams
 
 
 @contextmanager
@@ -16,3 +20,22 @@ def on_loopback() -> Iterator[None]:
         patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),
     ):
         yield
+
+
+@contextmanager
+def quick_start() -> Iterator[None]:
+    """Two waits of seconds in `ray.init`, which it has no arguments for.
+
+    It starts the dashboard's process even with no dashboard. And the node's agent tries again and again for
+    a fixed port, which any other Ray on the machine holds.
+    """
+    any_port = partialmethod(RayParams.__init__, dashboard_agent_listen_port=0)
+    with (
+        patch.object(RayParams, "__init__", any_port),
+        patch.object(Node, "start_api_server", _no_dashboard),
+    ):
+        yield
+
+
+def _no_dashboard(node: Node, **_: Any) -> None:
+    node._webui_url = None

@@ -117,19 +117,20 @@ def _connected(cluster: str | None, local: Placement | None, wait_seconds: float
     with quiet_ray(), ExitStack() as on_leaving:
         import ray
 
-        from neupl.cluster.loopback import on_loopback
+        from neupl.cluster.loopback import on_loopback, quick_start
 
         if local:
             on_leaving.enter_context(on_loopback())
             before = descendants()
             on_leaving.callback(ray.shutdown)
-            init_ray(
-                address="local",
-                num_cpus=max(1, local.cpus),
-                include_dashboard=False,
-                object_store_memory=object_store_bytes(local, this_machine()),
-                _system_config=SMALL_MESSAGES_GO_DIRECT | (PRELOAD if local.cpus else {}),
-            )
+            with quick_start():
+                init_ray(
+                    address="local",
+                    num_cpus=max(1, local.cpus),
+                    include_dashboard=False,
+                    object_store_memory=object_store_bytes(local, this_machine()),
+                    _system_config=SMALL_MESSAGES_GO_DIRECT | (PRELOAD if local.cpus else {}),
+                )
             on_leaving.enter_context(ending_orphans(descendants() - before))
             on_leaving.callback(ray.shutdown)  # gracefully, before orphans are ended
         elif not _running():

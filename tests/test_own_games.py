@@ -199,6 +199,17 @@ def test_the_compiled_tree_and_openspiel_itself_pay_what_openspiel_expects(name)
     assert len(seen[0] & seen[1]) > 0.95 * len(seen[0] | seen[1])
 
 
+@pytest.mark.parametrize("name", ["connect_four", "backgammon"])
+def test_a_board_game_starts_anywhere_and_one_that_hides_something_does_not(name):
+    game = make_batched(f"openspiel:{name}", 200)
+    game.restart_anywhere(np.arange(200))
+    states = [game.openspiel_state(index) for index in range(200)]
+    assert len({str(state) for state in states}) > 150
+    for state, masks in zip(states, game.masks, strict=True):
+        assert np.flatnonzero(masks[state.current_player()]).tolist() == state.legal_actions() != []
+    assert game.starts_anywhere and not make_batched("openspiel:phantom_ttt", 1).starts_anywhere
+
+
 def test_a_tree_past_the_limit_is_not_solved():
     with pytest.raises(TooLargeToSolve, match="past the limit"):
         judge_of("chess")

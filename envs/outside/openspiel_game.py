@@ -25,7 +25,7 @@ from neupl.envs.outside.openspiel_loading import load_game
 from neupl.envs.outside.openspiel_states import OpenSpielGame
 
 MAX_BATCH, MAX_COMPILED_BATCH = 256, 4096
-CHECKED_MOVES = 30
+CHECKED_MOVES, LONGEST_OPENING = 30, 40
 # Each game's tree, or why it has none. By name and options, since a game's string may not load.
 _trees: dict[str, GameTree | str] = {}
 
@@ -71,8 +71,7 @@ class LargeGame(OpenSpielGame):
         for game in which.tolist():
             state = self._states[game]
             while (turn := state.current_player()) == CHANCE:
-                outcomes, chances = zip(*state.chance_outcomes(), strict=True)
-                state.apply_action(self._random.choices(outcomes, chances)[0])
+                state.apply_action(self._by_chance(state))
             turns.append(turn)
             if turn >= 0:
                 if observer is not None:
@@ -85,6 +84,35 @@ class LargeGame(OpenSpielGame):
         moving = which[self._turns[which] >= 0]
         self.masks[moving, self._turns[moving], 0] = False
         self.masks[moving.repeat(counts), self._turns[moving].repeat(counts), legal] = True
+
+    def _by_chance(self, state: Any) -> int:
+        outcomes, chances = zip(*state.chance_outcomes(), strict=True)
+        return self._random.choices(outcomes, chances)[0]
+
+
+class BoardGame(LargeGame):
+    """Nothing is hidden, so the best play from a position does not depend on how it came about."""
+
+    def restart_anywhere(self, which: IntArray) -> None:
+        """After a random opening. Self-play alone narrows to a few lines, and forgets all others."""
+        longest = min(LONGEST_OPENING, self._game.max_game_length() // 2)
+        for game in which.tolist():
+            self._states[game] = state = self._opening(self._random.randint(0, longest))
+            first, second = state.returns()
+            self._paid[game] = (first - second) / 2
+        self._settle(which)
+
+    def _opening(self, moves: int) -> Any:
+        """One that ends the game is drawn again, shorter."""
+        state = self._game.new_initial_state()
+        for made in range(moves):
+            chance = state.is_chance_node()
+            state.apply_action(
+                self._by_chance(state) if chance else self._random.choice(state.legal_actions())
+            )
+            if state.is_terminal():
+                return self._opening(self._random.randint(0, made))
+        return state
 
 
 class GeneralSumGame(LargeGame):
@@ -119,7 +147,8 @@ def build(argument: str, rules: Mapping[str, Any], games: int, seed: int) -> Bat
         except TooLargeToSolve as reason:
             _trees[key] = str(reason)
     if isinstance(tree := _trees[key], str):
-        return LargeGame(game, games, seed, tree)
+        hides_nothing = kind.information == kind.Information.PERFECT_INFORMATION
+        return (BoardGame if hides_nothing else LargeGame)(game, games, seed, tree)
     return TreeGame(tree, _spec(game, compiled=True), games, seed)
 
 

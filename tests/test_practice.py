@@ -57,6 +57,13 @@ def test_the_random_player_gets_its_share_of_every_row():
     assert chisquare(counts[expected > 0], expected[expected > 0]).pvalue > 0.001
 
 
+def test_the_first_agent_practises_too_once_it_has_a_fixed_opponent():
+    for fixed, share in ((0, 0), (1, 0.5)):
+        matchmaker = Matchmaker(np.zeros((1, 1)), practice=Practice(anywhere=0.5), fixed=fixed)
+        anywhere = matchmaker.pairings(4000, np.random.default_rng(0))[:, 3]
+        assert anywhere.mean() == pytest.approx(share, abs=0.04)
+
+
 class StartsLate(Counting):
     def restart_anywhere(self, which):
         self.clock[which] = self.length - 1

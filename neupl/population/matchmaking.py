@@ -19,7 +19,7 @@ class Practice(NamedTuple):
 class Matchmaker:
     """Draws a learner uniformly from the agents that train, its opponent from its row, and its seat.
 
-    An agent whose row is the random player has no competent opponent to practise for: it plays the
+    An agent whose row is the random player alone has no competent opponent to practise for: it plays the
     true game.
     """
 
@@ -34,7 +34,7 @@ class Matchmaker:
         chances = with_fixed_players(with_random_player(np.asarray(graph, np.float64)), fixed)
         self.agents = graph.shape[1]  # among the opponents; the fixed players come after them
         self._in_row = chances > 0
-        self._anywhere = anywhere * ~self._in_row[:, 0]
+        self._anywhere = anywhere * self._in_row[:, 1:].any(axis=1)
         chances *= 1 - against_random
         chances[:, 0] += against_random
         if training is not None:

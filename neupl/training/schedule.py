@@ -60,7 +60,8 @@ class Concurrent:
         """`[agents]`. It falls to 0 over the budget. Against the random player nobody needs any."""
         progress = self.progress(counters) if self.config.has_an_end else counters.updates / LENIENT_UPDATES
         left = max(0.0, 1 - progress)
-        return np.where(self.faced.any(axis=1), (self.config.appo.leniency or 0.0) * left, 0.0)
+        challenged = self.faced.any(axis=1) | bool(self.config.population.opponents)
+        return np.where(challenged, (self.config.appo.leniency or 0.0) * left, 0.0)
 
     def change_due(self, counters: Counters, sampler_asks: bool) -> bool:
         """Whether it is time for a new graph, or for other agents in training."""

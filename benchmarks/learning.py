@@ -15,6 +15,7 @@ from neupl.cluster.session import ray_session
 from neupl.evaluation.assess import arena_of
 from neupl.evaluation.matches import play_matches
 from neupl.experiment.config import Config, Resources
+from neupl.experiment.loading import load_config
 from neupl.experiment.trained import open_run
 from neupl.matrix import open_game
 from neupl.opponents.catalogue import mixture_of, open_opponent
@@ -215,10 +216,10 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("runs/learning"))
     arguments, missed = parser.parse_args(), 0
     arguments.out.mkdir(parents=True, exist_ok=True)
-    bench = Bench(
-        arguments.out, ["resources.env_runners=1", *arguments.set], arguments.seeds, arguments.samplers
-    )
-    with ray_session(Config(resources=Resources(env_runners=1)), None, print):
+    overrides = ["resources.env_runners=1", *arguments.set]
+    bench = Bench(arguments.out, overrides, arguments.seeds, arguments.samplers)
+    runners = max(1, load_config(Config(), overrides).resources.env_runners or 0)  # an exploiter needs one
+    with ray_session(Config(resources=Resources(env_runners=runners)), None, print):
         for line, met in (verdict for name in arguments.suites for verdict in SUITES[name](bench)):
             print(line, "" if met is None else "met" if met else "MISSED", flush=True)
             missed += met is not None and not met

@@ -34,7 +34,7 @@ class Matchmaker:
         chances = with_fixed_players(with_random_player(np.asarray(graph, np.float64)), fixed)
         self.agents = graph.shape[1]  # among the opponents; the fixed players come after them
         self._in_row = chances > 0
-        self._anywhere = anywhere * self._in_row[:, 1:].any(axis=1)
+        self._anywhere = np.where(self._in_row[:, 1:].any(axis=1), anywhere, 0.0)
         chances *= 1 - against_random
         chances[:, 0] += against_random
         if training is not None:

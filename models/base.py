@@ -1,6 +1,7 @@
 """What every population network is: one module that plays any of its agents."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from itertools import pairwise
 
 import torch
@@ -11,6 +12,7 @@ from neupl.envs.batched import GameSpec
 
 Observations = dict[str, Tensor]
 Layers = list[tuple[Tensor, Tensor]]  # weights [agents, inputs, outputs] and biases [agents, 1, outputs]
+ArrayActor = Callable[[Float32Array, IntArray], Float32Array]  # vectors and agents to logits
 ILLEGAL = -1e9  # finite, so that probability × log-probability is 0 and not NaN
 
 
@@ -45,6 +47,10 @@ class PopulationNetwork(nn.Module, ABC):
 
     def actor_layers(self) -> Layers | None:
         """Of actors that are plain ReLU networks. They read the raw vector or, with pixels, the features."""
+        return None
+
+    def copied_actor(self) -> ArrayActor | None:
+        """Where `actor_layers` cannot describe the actor: a faster copy of it, as its weights are now."""
         return None
 
     def pixel_places(self) -> IntArray | None:

@@ -9,9 +9,12 @@ import numpy as np
 from numba import njit
 
 from neupl.basics.arrays import Float32Array, IntArray
+from neupl.models.helper import shared_out
 from neupl.models.product import ADD, ADD_RELU, GATE, LANES, ROWS, aligned, multiply, padded
 
 BLOCK = 96  # rows
+# A large call is cut into pieces for two threads. Its size alone decides how, so results repeat.
+PIECE_PRODUCTS, PIECE_ROWS, MOST_PIECES = 25_000_000, 256, 8  # the least multiply-adds, and rows of a network
 NO_TABLE, NO_LOOKUPS = np.zeros((0, 0), np.float32), np.zeros((0, 0), np.int64)
 
 
@@ -25,6 +28,7 @@ class BlockedMLP:
         self._networks = len(weights[0])
         self._widths = np.array([weights[0].shape[1], *(weight.shape[2] for weight in weights)])
         self._sizes = [weight.shape[1:] for weight in weights]
+        self._products = sum(before * after for before, after in self._sizes)
         self._layers = self._zero_layers()
         for layer, weight, bias in zip(self._layers, weights, biases, strict=True):
             layer[:, : weight.shape[1], : weight.shape[2]], layer[:, -1, : bias.shape[1]] = weight, bias
@@ -44,25 +48,58 @@ class BlockedMLP:
         if lookups.size and not 0 <= lookups.min() <= lookups.max() < len(table):
             raise ValueError("The network has no such agent or opponent.")
         order, blocks = _blocks(networks, self._networks, remember)
-        hidden = self._hidden(len(inputs) + ROWS * len(blocks)) if remember else self._scratch
+        pieces, inputs = self._pieces(blocks, len(inputs)), np.ascontiguousarray(inputs, np.float32)
+        kept = self._hidden(len(inputs) + ROWS * len(blocks)) if remember else None
         if remember:
-            self._memory = (hidden, order, blocks, lookups, table.shape)
-        inputs = np.ascontiguousarray(inputs, np.float32)
-        return _forward(self._layers, self._widths, hidden, order, blocks, lookups, table, inputs)
+            self._memory = (kept, order, pieces, lookups, table.shape)
+        outputs = np.empty((len(inputs), self._widths[-1]), np.float32)
+
+        def work(piece: int) -> None:
+            hidden = kept or self._spare(piece)
+            _forward(
+                self._layers, self._widths, hidden, order, pieces[piece], lookups, table, inputs, outputs
+            )
+
+        shared_out(work, len(pieces))
+        return outputs
 
     def backward(
         self, gradient: Float32Array, of_inputs: bool
     ) -> tuple[Float32Array, Float32Array, list[Float32Array]]:
         """The gradients of the inputs (if asked for), of the table, and of each weight and bias in turn."""
-        *memory, table_shape = self._memory
-        sums, table = self._zero_layers(), np.zeros(table_shape, np.float32)
+        hidden, order, pieces, lookups, table_shape = self._memory
         inputs = np.empty((len(gradient) * of_inputs, self._widths[0]), np.float32)
-        turned = tuple(aligned(1, after, before)[0] for before, after in self._sizes)
-        spare = (turned, self._scratch, np.zeros((1, padded(self._widths[0]) + 1), np.float32))
-        gradient = np.ascontiguousarray(gradient)
-        _backward(self._layers, self._widths, *memory, gradient, *spare, sums, table, inputs)
+        gradient, turned = np.ascontiguousarray(gradient), self._turned(of_inputs)
+        zeros = np.zeros((1, padded(self._widths[0]) + 1), np.float32)
+
+        def work(piece: int) -> tuple[Float32Array, ...]:
+            sums, table = self._zero_layers(), np.zeros(table_shape, np.float32)
+            given = (turned, self._widths, hidden, order, pieces[piece], lookups, gradient)
+            _backward(*given, self._spare(piece), zeros, sums, table, inputs)
+            return table, *sums
+
+        (table, *sums), *others = shared_out(work, len(pieces))
+        for other in others:
+            for total, part in zip((table, *sums), other, strict=True):
+                total += part
         pairs = [(s[:, :i, :o], s[:, -1, :o]) for s, (i, o) in zip(sums, self._sizes, strict=True)]
         return inputs, table, [part for pair in pairs for part in pair]
+
+    def _pieces(self, blocks: IntArray, rows: int) -> list[IntArray]:
+        count = min(
+            rows * self._products // PIECE_PRODUCTS, rows // self._networks // PIECE_ROWS, MOST_PIECES
+        )
+        return np.array_split(blocks, count) if count > 1 else [blocks]
+
+    def _spare(self, piece: int) -> tuple[Float32Array, ...]:
+        return self._hidden(BLOCK) if piece else self._scratch
+
+    def _turned(self, first_too: bool) -> tuple[Float32Array, ...]:
+        """The transposed weights. The first layer's serve only for the gradient of the inputs."""
+        turned = tuple(aligned(self._networks, after, before) for before, after in self._sizes)
+        for back, layer in [*zip(turned, self._layers, strict=True)][not first_too :]:
+            back[:, :, : layer.shape[1] - 1] = layer[:, :-1, : back.shape[1]].swapaxes(1, 2)
+        return turned
 
     def _zero_layers(self) -> tuple[Float32Array, ...]:
         """Padded, with the bias as one more row."""
@@ -127,7 +164,7 @@ def _add_row(source: Float32Array, origin: int, target: Float32Array, row: int, 
         target[np.uint64(row), column] += source[np.uint64(origin), column]
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _forward(
     layers: tuple,
     widths: IntArray,
@@ -137,8 +174,8 @@ def _forward(
     lookups: IntArray,
     table: Float32Array,
     inputs: Float32Array,
-) -> Float32Array:
-    outputs = np.empty((len(inputs), widths[-1]), np.float32)
+    outputs: Float32Array,
+) -> None:
     for block in range(len(blocks)):
         network, first, rows, top = blocks[block]
         chosen = order[first : first + rows]
@@ -158,19 +195,17 @@ def _forward(
             mode = ADD_RELU if number + 1 < len(layers) else ADD
             multiply(before, layer[:, : out.shape[1]], extra, out, mode)
         _scatter(hidden[-1], top, chosen, outputs)
-    return outputs
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _backward(
-    layers: tuple,
+    turned: tuple,
     widths: IntArray,
     hidden: tuple,
     order: IntArray,
     blocks: IntArray,
     lookups: IntArray,
     gradient: Float32Array,
-    turned: tuple,
     scratch: tuple,
     zeros: Float32Array,
     sums: tuple,
@@ -181,8 +216,8 @@ def _backward(
         network, first, rows, top = blocks[block]
         chosen = order[first : first + rows]
         _gather(gradient, chosen, scratch[-1], 0)
-        for number in range(len(layers) - 1, -1, -1):
-            layer, total, back = layers[number][network], sums[number][network], turned[number]
+        for number in range(len(sums) - 1, -1, -1):
+            total, back = sums[number][network], turned[number][network]
             before, errors = _part(hidden[number], top, rows, widths[number]), scratch[number + 1]
             after = _part(errors, 0, rows, widths[number + 1])
             weight_sums = total[:-1, : after.shape[1]]
@@ -193,10 +228,6 @@ def _backward(
                     _add_row(errors, row, table, lookups[chosen[row], lookup], table.shape[1])
             if number == 0 and not len(inputs):
                 break
-            if block == 0 or blocks[block - 1, 0] != network:
-                for column in range(len(back)):
-                    for row in range(before.shape[1]):
-                        back[column, row] = layer[row, column]
             out = _part(scratch[number], 0, rows, widths[number])
             extra, mode = (before, GATE) if number else (zeros[:, : out.shape[1]], ADD)
             multiply(after[:, : len(back)], back[:, : out.shape[1]], extra, out, mode)

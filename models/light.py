@@ -18,6 +18,7 @@ from neupl.models.fast_frames import CHANNELS, EncodeFrames
 from neupl.models.fast_path import fits, layers_of, run_blocked
 from neupl.models.frames import Patches, cut_pixels, encode_frames
 from neupl.models.per_agent import PerAgentMLP
+from neupl.models.sprite_frames import WIDEST_PATCH, EncodeSprites
 
 MAX_PATCHES_ACROSS = 12
 WIDEST_COMPILED_PATCH = 48  # bytes; torch is as fast on wider ones
@@ -43,6 +44,8 @@ class FrameEncoder(nn.Module):
         self.patches = Patches(game.pixel_shape[1:], size, game.sprite)
         self.patch = nn.Linear(self.patches.width, CHANNELS)
         self.layer = nn.Linear(self.patches.count * CHANNELS, options.frame_width)
+        sprites = game.sprite > 1 and self.patches.width <= WIDEST_PATCH
+        self._compiled = EncodeSprites if sprites else EncodeFrames
         self.width = self.frames * options.frame_width
         depth, frame_bytes = game.pixel_shape[0], math.prod(game.pixel_shape[1:])
         starts = frame_bytes * np.arange(depth - self.frames, depth)
@@ -59,7 +62,7 @@ class FrameEncoder(nn.Module):
     def _encode(self, patches: Tensor) -> Tensor:
         patch, layer = self.patch, self.layer
         if patch.in_features <= WIDEST_COMPILED_PATCH and fits(patch.weight, layers_of(patch, layer)):
-            return EncodeFrames.apply(patches, patch.weight, patch.bias, layer.weight, layer.bias)
+            return self._compiled.apply(patches, patch.weight, patch.bias, layer.weight, layer.bias)
         hidden = patch(patches.float().view(-1, patch.in_features) / 255)
         return layer(hidden.relu_().view(-1, layer.in_features)).relu_()
 

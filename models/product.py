@@ -18,7 +18,7 @@ from neupl.basics.arrays import Float32Array
 _FEATURES = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
 LANES = 16 if "+avx512f" in _FEATURES else 8  # a product's columns come in multiples of this
 ROWS = 8  # and its rows in multiples of this
-_WIDE_ROWS, _WIDE_VECTORS = 4, LANES // 4  # a tile whose sums all stay in registers
+_TALL_ROWS, _WIDE_ROWS, _WIDE_VECTORS = 6, 4, LANES // 4  # tiles whose sums all stay in registers
 ADD, ADD_RELU, GATE = range(3)
 
 
@@ -92,7 +92,7 @@ def _tile(rows: int, vectors: int) -> Callable[..., None]:
     return tile
 
 
-_wide, _narrow = _tile(_WIDE_ROWS, _WIDE_VECTORS), _tile(ROWS, 1)
+_tall, _wide, _narrow = _tile(_TALL_ROWS, _WIDE_VECTORS), _tile(_WIDE_ROWS, _WIDE_VECTORS), _tile(ROWS, 1)
 
 
 @njit(cache=True)
@@ -104,8 +104,11 @@ def multiply(a: Float32Array, b: Float32Array, extra: Float32Array, out: Float32
     if len(out) % ROWS or out.shape[1] % LANES or len(a) < len(out) or len(b) < a.shape[1]:
         raise ValueError("The product's shapes do not fit.")
     wide = out.shape[1] - out.shape[1] % (_WIDE_VECTORS * LANES)
+    tall = len(out) - len(out) % (2 * _TALL_ROWS)  # leaves a multiple of _WIDE_ROWS
     for left in range(0, wide, _WIDE_VECTORS * LANES):
-        for top in range(0, len(out), _WIDE_ROWS):
+        for top in range(0, tall, _TALL_ROWS):
+            _tall(a, b, extra, out, mode, top, left)
+        for top in range(tall, len(out), _WIDE_ROWS):
             _wide(a, b, extra, out, mode, top, left)
     for left in range(wide, out.shape[1], LANES):
         for top in range(0, len(out), ROWS):

@@ -1,5 +1,7 @@
 """Each compiled path against the plain computation in torch."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 
 import numpy as np
@@ -9,12 +11,14 @@ import torch
 from neupl.envs import GameSpec
 from neupl.learning.compiled_loss import Coefficients
 from neupl.learning.loss import Outputs, appo_loss, plain_loss
-from neupl.models import fast_frames, make_network
+from neupl.models import fast_frames, make_network, sprite_frames
 from neupl.models.blocks import BlockedMLP
 from neupl.models.fast_path import plain_torch
+from neupl.models.helper import helped_by, shared_out
+from neupl.population.acting import network_policy, snapshot_policy
 
 
-@pytest.mark.parametrize("rows", [1, 7, 500])
+@pytest.mark.parametrize("rows", [1, 7, 1500])
 @pytest.mark.parametrize(
     ("name", "options"),
     [("shared", {}), ("light", {"actor_width": 37, "critic_width": 128}), ("independent", {}), ("paper", {})],
@@ -38,18 +42,75 @@ def test_networks_give_torchs_outputs_and_gradients(name, options, rows, monkeyp
     torch.testing.assert_close(*found, rtol=1e-4, atol=1e-5)
 
 
-@pytest.mark.parametrize("rows", [1, 70])
-@pytest.mark.parametrize(("shape", "sprite"), [((4, 15, 15, 3), 3), ((1, 14, 17, 1), 1), ((2, 40, 30, 3), 1)])
-def test_the_frame_encoder_gives_torchs_outputs_and_gradients(shape, sprite, rows, monkeypatch):
+def test_a_second_thread_changes_no_bit_of_a_gradient(monkeypatch):
+    torch.manual_seed(0)
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 1)
+    network = make_network("paper", GameSpec(tuple("abcd"), 13), 4, 4)
+    seen, agents = torch.randn(3000, 13), torch.randint(1, 5, (3000,))
+    found, offers = [], []
+
+    class Helper(ThreadPoolExecutor):
+        def submit(self, work):
+            offers.append(work)
+            return super().submit(work)
+
+    with Helper(1) as helper:
+        for one in (None, helper):
+            with helped_by(one):
+                values = network.critic(network.encode({"observation": seen}), agents, agents)
+                found.append((values, *torch.autograd.grad(values.sum(), [*network.trunk.parameters()])))
+    assert len(offers) == 4  # the trunk and the head, forward and back
+    torch.testing.assert_close(*found, rtol=0, atol=0)
+
+
+def test_two_threads_take_each_piece_once_and_a_helpers_failure_is_raised():
+    both, done, main = threading.Barrier(2, timeout=30), [], threading.current_thread()
+
+    def work(piece):
+        both.wait()
+        done.append(piece)
+        return piece**2
+
+    def fail_in_the_helper(piece):
+        both.wait()
+        return 1 / (threading.current_thread() is main)
+
+    with ThreadPoolExecutor(1) as helper, helped_by(helper):
+        assert shared_out(work, 6) == [0, 1, 4, 9, 16, 25] and sorted(done) == [*range(6)]
+        with pytest.raises(ZeroDivisionError):
+            shared_out(fail_in_the_helper, 2)
+
+
+def test_the_copy_of_the_papers_actor_gives_torchs_logits(monkeypatch):
+    torch.manual_seed(0)
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 1)
+    network = make_network("paper", GameSpec(tuple("abcd"), 13), 5, 7, {"row_scale": 9, "he_init": True})
+    network.graph.uniform_()
+    seen, agents = {"observation": torch.randn(50, 13).numpy()}, np.arange(50) % 5 + 1
+    copy = snapshot_policy(network)
+    with plain_torch():
+        plain = network_policy(network)(seen, agents)
+    torch.nn.init.zeros_(network.actor_head[0].weight)
+    np.testing.assert_allclose(copy(seen, agents), plain, atol=1e-5)
+
+
+@pytest.mark.parametrize("rows", [1, 300])
+@pytest.mark.parametrize(
+    ("shape", "sprite", "levels"),
+    [((4, 15, 15, 3), 3, 2), ((4, 15, 15, 3), 3, 256), ((1, 14, 17, 1), 1, 256), ((2, 40, 30, 3), 1, 256)],
+)
+def test_the_frame_encoder_gives_torchs_outputs_and_gradients(shape, sprite, levels, rows, monkeypatch):
+    """With two levels, colours repeat and many patches are black. With all, they outnumber the slots."""
     torch.manual_seed(0)
     monkeypatch.setattr(torch, "get_num_threads", lambda: 1)
     game = GameSpec(tuple("ab"), 1, pixel_shape=shape, sprite=sprite)
     encoder = make_network("light", game, 1, 1, {"frames": 2, "frame_width": 21}).encoder
     for layer in (encoder.patch, encoder.layer):
         torch.nn.init.normal_(layer.bias)
-    pixels, slopes = torch.randint(256, (rows, *shape), dtype=torch.uint8), torch.randn(rows, encoder.width)
-    found, calls, backward = [], [], fast_frames._backward
-    monkeypatch.setattr(fast_frames, "_backward", lambda *given: calls.append(len(found)) or backward(*given))
+    pixels = torch.randint(levels, (rows, *shape), dtype=torch.uint8) * (255 // (levels - 1))
+    slopes, path = torch.randn(rows, encoder.width), sprite_frames if sprite > 1 else fast_frames
+    found, calls, backward = [], [], path._backward
+    monkeypatch.setattr(path, "_backward", lambda *given: calls.append(len(found)) or backward(*given))
     for way, seen in (
         (nullcontext, pixels),
         (plain_torch, encoder.patches(pixels[:, -2:])),

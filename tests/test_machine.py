@@ -35,6 +35,13 @@ def test_a_run_is_sized_to_the_machine_and_takes_a_gpu_by_itself(asked, machine,
     assert place_locally(Resources(**asked), machine)[:4] == expected
 
 
+def test_the_learner_borrows_a_second_thread_only_where_it_may():
+    assert place_locally(Resources(), Machine(2)).helper
+    assert not place_locally(Resources(), Machine(1)).helper
+    assert not place_locally(Resources(learner_threads=1), Machine(2)).helper
+    assert not place_on_cluster(Resources(), 100, 0, driver_gpus=0).helper
+
+
 def test_what_the_machine_cannot_hold_is_refused():
     with pytest.raises(neupl.UserError, match="whose machine has 0"):
         place_on_cluster(Resources(gpus_per_learner=1), 100, 8, driver_gpus=0)

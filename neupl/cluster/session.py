@@ -28,6 +28,8 @@ BYTES_PER_LOCAL_RUN = 3 * 2**30
 SMALL_MESSAGES_GO_DIRECT = {"max_direct_call_object_size": 2**21}  # not through the object store
 # Ray's first workers import this while the driver does. One that has run a task never becomes an actor.
 PRELOAD = {"preload_python_modules": ["neupl.rllib.algorithm"]}
+# Ray lowers its workers' priority. A lone runner would then get behind the learner's second thread.
+AS_URGENT_AS_THE_DRIVER = {"worker_niceness": 0}
 NO_CUDA = "The cluster has a GPU, but torch on that node sees none"
 CONNECT_SECONDS = 5.0
 GRACE_SECONDS = 10.0  # for a run that has just ended to give its CPUs back
@@ -117,7 +119,7 @@ def _connected(cluster: str | None, local: Placement | None, wait_seconds: float
     with quiet_ray(), ExitStack() as on_leaving:
         import ray
 
-        from neupl.cluster.loopback import on_loopback, quick_start
+        from neupl.cluster.private_ray import on_loopback, quick_start
 
         if local:
             on_leaving.enter_context(on_loopback())
@@ -129,7 +131,7 @@ def _connected(cluster: str | None, local: Placement | None, wait_seconds: float
                     num_cpus=max(1, local.cpus),
                     include_dashboard=False,
                     object_store_memory=object_store_bytes(local, this_machine()),
-                    _system_config=SMALL_MESSAGES_GO_DIRECT | (PRELOAD if local.cpus else {}),
+                    _system_config=_system_config(local),
                 )
             on_leaving.enter_context(ending_orphans(descendants() - before))
             on_leaving.callback(ray.shutdown)  # gracefully, before orphans are ended
@@ -143,6 +145,11 @@ def _connected(cluster: str | None, local: Placement | None, wait_seconds: float
                 ) from None
         import_rllib()
         yield
+
+
+def _system_config(placement: Placement) -> dict[str, Any]:
+    priority = AS_URGENT_AS_THE_DRIVER if placement.env_runners == 1 else {}
+    return {**SMALL_MESSAGES_GO_DIRECT, **priority, **(PRELOAD if placement.cpus else {})}
 
 
 def object_store_bytes(placement: Placement, machine: Machine) -> int:

@@ -31,6 +31,8 @@ def network_policy(network: PopulationNetwork) -> Policy:
 @torch.no_grad()
 def snapshot_policy(network: PopulationNetwork) -> Policy:
     """`network_policy` for weights that do not change while it is in use, and so can be played faster."""
+    if copied := network.copied_actor():
+        return lambda observations, agents: copied(observations[VECTOR], agents)
     layers = network.actor_layers()
     if layers is None or sum(weight[0].numel() for weight, _ in layers) > MOST_WEIGHTS:
         return network_policy(network)

@@ -56,7 +56,7 @@ def rllib_config(plan: TrainingPlan, placement: Placement) -> APPOConfig:
         )
         .learners(
             learner_class=PopulationLearner,
-            learner_config_dict={"plan": plan, "threads": placement.learner_threads},
+            learner_config_dict={"plan": plan, "placement": placement},
             num_learners=placement.learners,
             num_gpus_per_learner=placement.gpus_per_learner,
             local_gpu_idx=placement.gpu_index,

@@ -1,5 +1,6 @@
 """RLlib's APPO learner, fed with arrays."""
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +17,11 @@ from torch import Tensor
 
 from neupl.basics.arrays import Arrays, BoolArray, Float32Array, FloatArray
 from neupl.basics.memory import reuse_freed_memory
+from neupl.cluster.placement import Placement
 from neupl.learning.loss import Outputs, appo_loss, coefficients, lenient
 from neupl.learning.plan import TrainingPlan
 from neupl.learning.samples import AGENTS, LOSS_MASK, REWARDS
+from neupl.models.helper import helped_by
 from neupl.rllib.module import PopulationModule
 from neupl.rllib.private import DirectAPPOLearner
 
@@ -44,7 +47,9 @@ class PopulationLearner(DirectAPPOLearner):
     def build(self) -> None:
         self.plan: TrainingPlan = self.config.learner_config_dict["plan"]
         reuse_freed_memory()
-        torch.set_num_threads(self.config.learner_config_dict["threads"])
+        placement: Placement = self.config.learner_config_dict["placement"]
+        torch.set_num_threads(placement.learner_threads)
+        self._helper = ThreadPoolExecutor(1) if placement.helper else None
         appo = self.plan.config.appo
         # Copied after every update, the target network is the current one: skip its pass and the copy.
         self.target_is_current = appo.target_network_update_freq == appo.num_epochs == self.config.tau == 1
@@ -73,9 +78,10 @@ class PopulationLearner(DirectAPPOLearner):
         for epoch in range(1, appo.num_epochs + 1):
             # RLlib times the target network by this count. It moves on once the batch is finished.
             trained = (settings.updates + epoch // appo.num_epochs) * appo.train_batch_size
-            Learner.update(
-                self, batch, timesteps={NUM_ENV_STEPS_TRAINED_LIFETIME: trained}, _no_metrics_reduce=True
-            )
+            with helped_by(self._helper):
+                Learner.update(
+                    self, batch, timesteps={NUM_ENV_STEPS_TRAINED_LIFETIME: trained}, _no_metrics_reduce=True
+                )
         if self.losses and (magnet := self.population.magnet) is not None:
             with torch.no_grad():
                 torch._foreach_lerp_([*magnet.parameters()], self._parameters, appo.magnet_rate)

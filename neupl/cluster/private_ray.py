@@ -1,4 +1,4 @@
-"""Keeping a private Ray off the network, and out of another's way."""
+"""What a private Ray needs that `ray.init` has no arguments for."""
 
 import os
 from collections.abc import Iterator
@@ -24,9 +24,9 @@ def on_loopback() -> Iterator[None]:
 
 @contextmanager
 def quick_start() -> Iterator[None]:
-    """Two waits of seconds in `ray.init`, which it has no arguments for.
+    """Spares two waits of seconds.
 
-    It starts the dashboard's process even with no dashboard. And the node's agent tries again and again for
+    Ray starts the dashboard's process even with no dashboard. And the node's agent tries again and again for
     a fixed port, which any other Ray on the machine holds.
     """
     any_port = partialmethod(RayParams.__init__, dashboard_agent_listen_port=0)

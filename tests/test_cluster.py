@@ -113,12 +113,12 @@ def test_a_private_ray_listens_on_loopback_only(shared_ray):
     assert addresses and addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
 
 
-def test_a_private_ray_has_no_dashboard_process_and_takes_no_fixed_port(shared_ray):
+def test_a_private_ray_has_no_idle_process_and_takes_no_fixed_port(shared_ray):
     import ray
     from ray._private.ray_constants import DEFAULT_DASHBOARD_AGENT_LISTEN_PORT
 
     node = ray._private.worker.global_worker.node
-    assert "raylet" in node.all_processes and "dashboard" not in node.all_processes
+    assert set(node.all_processes) - {"reaper"} == {"gcs_server", "raylet"}
     assert node.dashboard_agent_listen_port != DEFAULT_DASHBOARD_AGENT_LISTEN_PORT
 
 

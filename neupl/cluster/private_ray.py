@@ -11,6 +11,8 @@ from ray._private import ray_constants
 from ray._private.node import Node
 from ray._private.parameter import RayParams
 
+from neupl.basics.quiet import VERBOSE
+
 
 @contextmanager
 def on_loopback() -> Iterator[None]:
@@ -24,14 +26,16 @@ def on_loopback() -> Iterator[None]:
 
 @contextmanager
 def quick_start() -> Iterator[None]:
-    """Spares two waits of seconds.
+    """Spares seconds of waiting.
 
-    Ray starts the dashboard's process even with no dashboard. And the node's agent tries again and again for
-    a fixed port, which any other Ray on the machine holds.
+    Ray starts the processes of a dashboard, an autoscaler and a log reader, even where none is wanted. And
+    the node's agent tries again and again for a fixed port, which any other Ray on the machine holds.
     """
-    any_port = partialmethod(RayParams.__init__, dashboard_agent_listen_port=0)
+    lean = partialmethod(
+        RayParams.__init__, dashboard_agent_listen_port=0, no_monitor=True, include_log_monitor=VERBOSE
+    )
     with (
-        patch.object(RayParams, "__init__", any_port),
+        patch.object(RayParams, "__init__", lean),
         patch.object(Node, "start_api_server", _no_dashboard),
     ):
         yield

@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from neupl.basics.memory import paused_collector
 from neupl.basics.quiet import VERBOSE, lean_rllib_import, silenced_stderr
 
 LOGGERS = ("ray", "ray.rllib", "ray.train", "ray.tune")
 
 
 def import_rllib() -> None:
-    with lean_rllib_import():
+    with lean_rllib_import(), paused_collector():
         import ray.rllib  # noqa: F401
     _mute()
 

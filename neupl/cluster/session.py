@@ -27,7 +27,7 @@ LEAST_OBJECT_STORE_BYTES = 80 * 2**20
 BYTES_PER_LOCAL_RUN = 3 * 2**30
 SMALL_MESSAGES_GO_DIRECT = {"max_direct_call_object_size": 2**21}  # not through the object store
 # Ray's first workers import this while the driver does. One that has run a task never becomes an actor.
-PRELOAD = {"preload_python_modules": ["neupl.rllib.algorithm"]}
+PRELOAD = {"preload_python_modules": ["neupl.rllib.preload"]}
 # Ray lowers its workers' priority. A lone runner would then get behind the learner's second thread.
 AS_URGENT_AS_THE_DRIVER = {"worker_niceness": 0}
 NO_CUDA = "The cluster has a GPU, but torch on that node sees none"

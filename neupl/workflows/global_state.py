@@ -8,10 +8,13 @@ from contextlib import ExitStack, contextmanager
 
 import numpy as np
 
+from neupl.basics.memory import paused_collector
+
 
 @contextmanager
 def kept_global_state() -> Iterator[None]:
-    import torch
+    with paused_collector():
+        import torch
 
     with ExitStack() as undo:
         undo.callback(_set_environment, dict(os.environ))

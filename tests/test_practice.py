@@ -48,6 +48,11 @@ def test_leniency_fades_with_or_without_a_budget_and_spares_the_first_agent(limi
     assert found == [[0, 0.8], [0, 0.4], [0, 0]]
 
 
+def test_a_fixed_opponent_gives_the_first_agent_leniency_too():
+    config = load_config("quick", ["population.size=2", "appo.leniency=0.8", "population.opponents=[rusher]"])
+    assert Concurrent(config, first_graph(config), {}).leniency(Counters()).tolist() == [0.8, 0.8]
+
+
 def test_the_random_player_gets_its_share_of_every_row():
     matchmaker = Matchmaker(neupl.interaction_graph("fp", 3), practice=Practice(against_random=0.2))
     learners, opponents, _ = matchmaker.draw(90_000, np.random.default_rng(0))

@@ -54,7 +54,7 @@ class LargeGame(OpenSpielGame):
             if turn >= 0:  # or chance alone ended the game
                 state.apply_action(move)
         self._settle(everyone)
-        owed = np.array([first - second for first, second in (state.returns() for state in self._states)]) / 2
+        owed = np.array([_lead(state) for state in self._states])
         rewards, self._paid = np.outer(owed - self._paid, [1, -1]).astype(np.float32), owed
         return Step(rewards, self._turns < 0, np.zeros(self.games, np.bool_))
 
@@ -98,8 +98,7 @@ class BoardGame(LargeGame):
         longest = min(LONGEST_OPENING, self._game.max_game_length() // 2)
         for game in which.tolist():
             self._states[game] = state = self._opening(self._random.randint(0, longest))
-            first, second = state.returns()
-            self._paid[game] = (first - second) / 2
+            self._paid[game] = _lead(state)
         self._settle(which)
 
     def _opening(self, moves: int) -> Any:
@@ -150,6 +149,12 @@ def build(argument: str, rules: Mapping[str, Any], games: int, seed: int) -> Bat
         hides_nothing = kind.information == kind.Information.PERFECT_INFORMATION
         return (BoardGame if hides_nothing else LargeGame)(game, games, seed, tree)
     return TreeGame(tree, _spec(game, compiled=True), games, seed)
+
+
+def _lead(state: Any) -> float:
+    """What seat 0 has earned so far, in the zero-sum game."""
+    first, second = state.returns()
+    return (first - second) / 2
 
 
 def _see(state: Any) -> list[float]:

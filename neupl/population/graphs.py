@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from neupl.basics.arrays import FloatArray
+from neupl.basics.arrays import BoolArray, FloatArray
 from neupl.basics.errors import UserError, did_you_mean
 
 
@@ -60,6 +60,11 @@ def with_fixed_players(chances: FloatArray, fixed: int) -> FloatArray:
     share = fixed / (fixed + np.count_nonzero(chances, axis=1))
     share = np.where(chances[:, 0] > 0, share, share.clip(max=0.5))[:, None]
     return np.hstack([chances * (1 - share), np.tile(share / max(1, fixed), fixed)])
+
+
+def challenged(graph: FloatArray, fixed: int) -> BoolArray:
+    """Which rows face more than the random player, beside this many fixed players."""
+    return np.any(graph, axis=1) | (fixed > 0)
 
 
 def own_graph(rows: list[list[float]]) -> FloatArray:

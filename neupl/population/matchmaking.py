@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neupl.basics.arrays import BoolArray, FloatArray, IntArray
-from neupl.population.graphs import with_fixed_players, with_random_player
+from neupl.population.graphs import challenged, with_fixed_players, with_random_player
 
 
 class Practice(NamedTuple):
@@ -34,7 +34,7 @@ class Matchmaker:
         chances = with_fixed_players(with_random_player(np.asarray(graph, np.float64)), fixed)
         self.agents = graph.shape[1]  # among the opponents; the fixed players come after them
         self._in_row = chances > 0
-        self._anywhere = np.where(self._in_row[:, 1:].any(axis=1), anywhere, 0.0)
+        self._anywhere = np.where(challenged(graph, fixed), anywhere, 0.0)
         chances *= 1 - against_random
         chances[:, 0] += against_random
         if training is not None:

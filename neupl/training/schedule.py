@@ -7,7 +7,7 @@ import numpy as np
 from neupl.basics.arrays import BoolArray, FloatArray
 from neupl.experiment.checkpoints import Counters, State
 from neupl.experiment.config import Config, Stop
-from neupl.population.graphs import graph_with_last_mixture, own_graph, snapshot_mixtures
+from neupl.population.graphs import challenged, graph_with_last_mixture, own_graph, snapshot_mixtures
 
 LENIENT_UPDATES = 3000  # in a run that has no budget
 # The share of self-play's snapshots that a mixture holds. In a short game the policy converges, and older
@@ -60,8 +60,8 @@ class Concurrent:
         """`[agents]`. It falls to 0 over the budget. Against the random player nobody needs any."""
         progress = self.progress(counters) if self.config.has_an_end else counters.updates / LENIENT_UPDATES
         left = max(0.0, 1 - progress)
-        challenged = self.faced.any(axis=1) | bool(self.config.population.opponents)
-        return np.where(challenged, (self.config.appo.leniency or 0.0) * left, 0.0)
+        needed = challenged(self.faced, len(self.config.population.opponents))
+        return np.where(needed, (self.config.appo.leniency or 0.0) * left, 0.0)
 
     def change_due(self, counters: Counters, sampler_asks: bool) -> bool:
         """Whether it is time for a new graph, or for other agents in training."""

@@ -44,7 +44,7 @@ def _lit(patches: UInt8Array, frame: int, width: int, found: IntArray) -> int:
     """Writes the slot and the colour of each patch that is not black into `found`, and counts them."""
     count, row = 0, patches[frame]
     for place in range(len(found)):
-        colour = 0
+        colour = np.int64(0)
         for byte in range(WIDEST_PATCH):  # a fixed count, so that the loop is unrolled
             if byte < width:
                 colour |= np.int64(row[np.uint64(place * width + byte)]) << 8 * byte

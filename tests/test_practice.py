@@ -49,7 +49,8 @@ def test_leniency_fades_with_or_without_a_budget_and_spares_the_first_agent(limi
 
 
 def test_a_fixed_opponent_gives_the_first_agent_leniency_too():
-    config = load_config("quick", ["population.size=2", "appo.leniency=0.8", "population.opponents=[rusher]"])
+    changes = {"population.size": 2, "appo.leniency": 0.8, "population.opponents": ["run:champion"]}
+    config = load_config("quick", changes)
     assert Concurrent(config, first_graph(config), {}).leniency(Counters()).tolist() == [0.8, 0.8]
 
 

@@ -88,6 +88,23 @@ def test_each_other_warning_follows_from_its_cause(report):
         assert bool(warnings_for(RunResult(**mild | {"exact_exploitability": exact}), 20, 1000)) == warned
 
 
+@pytest.mark.parametrize(
+    ("vs_random", "win", "stderr", "words"),
+    [
+        ([-6, 12, -6], 15, 0.1, "Agent 2 earns +12, so random play can be beaten"),
+        ([0, 0, 0], 15, 0.1, "beat each other, by up to 15,"),
+        ([0, 0, 0], 15, 6, "may have learned nothing"),
+        ([-1, 1, 0], 1, 0.1, "may have learned nothing"),
+    ],
+)
+def test_the_table_tells_why_a_mixture_is_no_better_than_random(report, vs_random, win, stderr, words):
+    cycle = {"payoffs": [[0, -win, win], [win, 0, -win], [-win, win, 0]], "payoff_stderr": [[stderr] * 3] * 3}
+    even = {"vs_random": vs_random, "vs_random_stderr": [0.1] * 3, "last_mixture": [1 / 3] * 3}
+    warnings = warnings_for(RunResult(**report[1]["runs"][2] | cycle | even), 20, 1000)
+    (warning,) = (warning for warning in warnings if "no better than random" in warning)
+    assert words in warning
+
+
 def test_names_stay_text_in_the_tables(report):
     with (report[0] / "summary.csv").open(encoding="utf-8-sig", newline="") as file:
         assert {row["run"] for row in csv.DictReader(file)} == {f"'{NAMES[0]}", *NAMES[1:]}

@@ -110,9 +110,25 @@ def _no_better_than_random(run: RunResult, max_return: float) -> Iterator[str]:
     if earned < max(margin, 2 * stderr):
         yield (
             f"The population is no better than random: its last mixture earns {earned:+.3g} against the "
-            "random player. Either it has not learned, or its agents beat only each other, or random play "
-            "is hard to beat in this game."
+            f"random player. {_why_no_better(run, max_return)}"
         )
+
+
+def _why_no_better(run: RunResult, max_return: float) -> str:
+    returns, stderr = run.table
+    clear_wins = np.where(returns > np.maximum(LARGE_GAP * max_return, 3 * stderr), returns, 0)
+    over_random, over_agents = clear_wins[:, 0], clear_wins[:, 1:]
+    if over_random.any():
+        return (
+            f"Agent {over_random.argmax() + 1} earns {over_random.max():+.3g}, so random play can be beaten, "
+            "and the others may have learned to beat only each other."
+        )
+    if over_agents.any():
+        return (
+            f"Its agents have learned to beat each other, by up to {over_agents.max():.3g}, but none clearly "
+            "beats random play. That may be hard in this game, as it is in rock-paper-scissors."
+        )
+    return "No agent clearly beats that player or another agent, so it may have learned nothing."
 
 
 def _too_few_episodes(run: RunResult, max_return: float, episodes: int) -> Iterator[str]:

@@ -12,7 +12,8 @@ from neupl.basics.arrays import Float32Array
 from neupl.experiment.loading import load_config
 from neupl.learning.rollout import Rollout
 from neupl.models.fast_path import plain_torch
-from neupl.models.product import ADD, aligned, multiply
+from neupl.models.product import aligned, multiply
+from neupl.models.tiles import ADD
 from neupl.population.acting import snapshot_policy
 from neupl.population.matchmaking import Matchmaker
 from neupl.population.wrapper import PopulationEnv

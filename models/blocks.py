@@ -10,7 +10,8 @@ from numba import njit
 
 from neupl.basics.arrays import Float32Array, IntArray
 from neupl.models.helper import shared_out
-from neupl.models.product import ADD, ADD_RELU, GATE, LANES, ROWS, aligned, multiply, padded
+from neupl.models.product import ROWS, add_products, aligned, multiply_sparse, padded
+from neupl.models.tiles import ADD, ADD_RELU, GATE, LANES
 
 BLOCK = 96  # rows
 # A large call is cut into pieces for two threads. Its size alone decides how, so results repeat.
@@ -193,7 +194,7 @@ def _forward(
                         _add_row(table, lookups[chosen[row], lookup], after, top + row, table.shape[1])
                 extra = out
             mode = ADD_RELU if number + 1 < len(layers) else ADD
-            multiply(before, layer[:, : out.shape[1]], extra, out, mode)
+            multiply_sparse(before, layer[:, : out.shape[1]], extra, out, mode)
         _scatter(hidden[-1], top, chosen, outputs)
 
 
@@ -220,8 +221,7 @@ def _backward(
             total, back = sums[number][network], turned[number][network]
             before, errors = _part(hidden[number], top, rows, widths[number]), scratch[number + 1]
             after = _part(errors, 0, rows, widths[number + 1])
-            weight_sums = total[:-1, : after.shape[1]]
-            multiply(before.T, after, weight_sums, weight_sums, np.int64(ADD))
+            add_products(before, after, total[:-1, : after.shape[1]])
             for row in range(rows):
                 _add_row(errors, row, total, len(total) - 1, after.shape[1])
                 for lookup in range(lookups.shape[1] if number == 0 else 0):
@@ -230,6 +230,6 @@ def _backward(
                 break
             out = _part(scratch[number], 0, rows, widths[number])
             extra, mode = (before, GATE) if number else (zeros[:, : out.shape[1]], ADD)
-            multiply(after[:, : len(back)], back[:, : out.shape[1]], extra, out, mode)
+            multiply_sparse(after[:, : len(back)], back[:, : out.shape[1]], extra, out, mode)
         if len(inputs):
             _scatter(scratch[0], 0, chosen, inputs)

@@ -9,7 +9,8 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from neupl.basics.arrays import Float32Array, IntArray, UInt8Array
-from neupl.models.product import ADD, ADD_RELU, GATE, ROWS, multiply, padded
+from neupl.models.product import ROWS, multiply, padded
+from neupl.models.tiles import ADD, ADD_RELU, GATE
 
 CHANNELS = 8  # of a patch. Patches go in pairs, whose channels fill a vector of any processor
 BLOCK = 32  # frames

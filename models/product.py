@@ -1,25 +1,23 @@
-"""A matrix product for blocks that fit the processor's cache, with the bias and ReLU in the same pass.
+"""Matrix products for blocks that fit the processor's cache, with the bias and ReLU in the same pass.
 
-At the sizes of our layers it is about twice as fast as torch's or OpenBLAS's, which repack their operands,
-and it starts no threads. Numba compiles it for the processor at hand, so no compiler is needed.
+At the sizes of our layers they are about twice as fast as torch's or OpenBLAS's, which repack their operands,
+and they start no threads. Numba compiles them for the processor at hand, so no compiler is needed.
 """
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
-from llvmlite import binding, ir
-from numba import config, njit, types
-from numba.core import cgutils
-from numba.extending import intrinsic
+from numba import njit
+from numpy.typing import NDArray
 
 from neupl.basics.arrays import Float32Array
+from neupl.models.tiles import ADD, END, LANES, lanes_in_use, make_tile
 
-_FEATURES = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
-LANES = 16 if "+avx512f" in _FEATURES else 8  # a product's columns come in multiples of this
-ROWS = 8  # and its rows in multiples of this
-_TALL_ROWS, _WIDE_ROWS, _WIDE_VECTORS = 6, 4, LANES // 4  # tiles whose sums all stay in registers
-ADD, ADD_RELU, GATE = range(3)
+ROWS = 8  # a product's rows come in multiples of this, and its columns in multiples of LANES
+_TALL, _SHORT, _VECTORS = 6, 4, LANES // 4
+_WIDE = _VECTORS * LANES
+_DENSE_WEIGHTS = 64 * 64  # in a layer no larger, looking for zeros costs what it saves
+_tall, _short, _narrow = make_tile(_TALL, _VECTORS), make_tile(_SHORT, _VECTORS), make_tile(ROWS, 1)
+_tall_terms, _short_terms = make_tile(_TALL, _VECTORS, "terms"), make_tile(_SHORT, _VECTORS, "terms")
+_tall_rows, _short_rows = make_tile(_TALL, _VECTORS, "rows"), make_tile(_SHORT, _VECTORS, "rows")
 
 
 def padded(size: int, multiple: int = LANES) -> int:
@@ -36,80 +34,103 @@ def aligned(count: int, rows: int, width: int) -> Float32Array:
     return flat[start : start + count * rows * spacing].reshape(count, rows, spacing)
 
 
-def _tile(rows: int, vectors: int) -> Callable[..., None]:
-    """Emits the code for `rows` by `vectors` x LANES entries of `multiply`'s result."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        scalar, index = ir.FloatType(), ir.IntType(64)
-        vector = ir.VectorType(scalar, LANES)
-        zeros, first_lane = vector(None), ir.VectorType(ir.IntType(32), LANES)(None)
-        name, kind = f"llvm.fmuladd.v{LANES}f32", ir.FunctionType(vector, [vector] * 3)
-        multiply_add = cgutils.get_or_insert_function(builder.module, kind, name)
-        a, b, extra, out = (
-            context.make_array(kind)(context, builder, value)
-            for kind, value in zip(signature.args[:4], arguments, strict=False)
-        )
-        mode, top, left = arguments[4:]
-
-        def at(array: Any, row: Any, column: Any, kind: Any) -> Any:
-            down, across = cgutils.unpack_tuple(builder, array.strides)
-            offset = builder.add(builder.mul(row, down), builder.mul(column, across))
-            return builder.bitcast(
-                builder.gep(builder.bitcast(array.data, cgutils.voidptr_t), [offset]), kind.as_pointer()
-            )
-
-        downs = [builder.add(top, index(row)) for row in range(rows)]
-        acrosses = [builder.add(left, index(part * LANES)) for part in range(vectors)]
-        sums = [[cgutils.alloca_once_value(builder, zeros) for _ in acrosses] for _ in downs]
-        with cgutils.for_range(builder, builder.extract_value(a.shape, 1)) as loop:
-            parts = [builder.load(at(b, loop.index, across, vector), align=4) for across in acrosses]
-            for down, row_sums in zip(downs, sums, strict=True):
-                factor = builder.load(at(a, down, loop.index, scalar))
-                factor = builder.insert_element(zeros, factor, index(0))
-                factor = builder.shuffle_vector(factor, zeros, first_lane)
-                for part, total in zip(parts, row_sums, strict=True):
-                    builder.store(builder.call(multiply_add, [factor, part, builder.load(total)]), total)
-
-        one_row = builder.icmp_signed("==", builder.extract_value(extra.shape, 0), index(1))
-        for way in (ADD, ADD_RELU, GATE):
-            with builder.if_then(builder.icmp_signed("==", mode, index(way))):
-                for down, row_sums in zip(downs, sums, strict=True):
-                    for across, total in zip(acrosses, row_sums, strict=True):
-                        place = at(extra, builder.select(one_row, index(0), down), across, vector)
-                        value, other = builder.load(total), builder.load(place, align=4)
-                        if way == GATE:
-                            value = builder.select(builder.fcmp_ordered(">", other, zeros), value, zeros)
-                        else:
-                            value = builder.fadd(value, other)
-                        if way == ADD_RELU:  # this way round, a NaN stays one
-                            value = builder.select(builder.fcmp_ordered("<", value, zeros), zeros, value)
-                        builder.store(value, at(out, down, across, vector), align=4)
-
-    @intrinsic
-    def tile(typing: Any, a: Any, b: Any, extra: Any, out: Any, mode: Any, top: Any, left: Any) -> Any:
-        return types.void(a, b, extra, out, types.int64, types.int64, types.int64), emit
-
-    return tile
-
-
-_tall, _wide, _narrow = _tile(_TALL_ROWS, _WIDE_VECTORS), _tile(_WIDE_ROWS, _WIDE_VECTORS), _tile(ROWS, 1)
-
-
 @njit(cache=True)
 def multiply(a: Float32Array, b: Float32Array, extra: Float32Array, out: Float32Array, mode: int) -> None:
     """`out` = `a @ b + extra` (ADD), its ReLU (ADD_RELU), or `a @ b` where `extra > 0` (GATE).
 
     `extra` has one row, or as many as `out`, and may be `out`. Only `a` may have gaps between its columns.
     """
-    if len(out) % ROWS or out.shape[1] % LANES or len(a) < len(out) or len(b) < a.shape[1]:
-        raise ValueError("The product's shapes do not fit.")
-    wide = out.shape[1] - out.shape[1] % (_WIDE_VECTORS * LANES)
-    tall = len(out) - len(out) % (2 * _TALL_ROWS)  # leaves a multiple of _WIDE_ROWS
-    for left in range(0, wide, _WIDE_VECTORS * LANES):
-        for top in range(0, tall, _TALL_ROWS):
-            _tall(a, b, extra, out, mode, top, left)
-        for top in range(tall, len(out), _WIDE_ROWS):
-            _wide(a, b, extra, out, mode, top, left)
+    _check(a, b, out)
+    wide, tall = out.shape[1] - out.shape[1] % _WIDE, _tall_part(len(out))
+    for left in range(0, wide, _WIDE):
+        for top in range(0, tall, _TALL):
+            _tall((a, b, extra, out), mode, top, left)
+        for top in range(tall, len(out), _SHORT):
+            _short((a, b, extra, out), mode, top, left)
     for left in range(wide, out.shape[1], LANES):
         for top in range(0, len(out), ROWS):
-            _narrow(a, b, extra, out, mode, top, left)
+            _narrow((a, b, extra, out), mode, top, left)
+
+
+@njit(cache=True)
+def multiply_sparse(
+    a: Float32Array, b: Float32Array, extra: Float32Array, out: Float32Array, mode: int
+) -> None:
+    """`multiply`, leaving out the columns of `a` that are zero in all of a tile's rows.
+
+    After a ReLU about four in ten are, since like rows silence the same units.
+    """
+    _check(a, b, out)
+    wide, tall = _sparse_part(a.shape[1], out.shape[1]), _tall_part(len(out))
+    if wide < out.shape[1]:
+        multiply(a, b[:, wide:], extra[:, wide:], out[:, wide:], mode)
+    if not wide:
+        return
+    terms = np.empty((len(out) // 2, a.shape[1] + 1), np.int32)
+    for top in range(0, tall, _TALL):
+        _list_in_use(a, top, _TALL, terms, top // 2)
+    for top in range(tall, len(out), _SHORT):
+        _list_in_use(a, top, _SHORT, terms, top // 2)
+    for left in range(0, wide, _WIDE):
+        for top in range(0, tall, _TALL):
+            _tall_terms((a, b, extra, out, terms), mode, top, left)
+        for top in range(tall, len(out), _SHORT):
+            _short_terms((a, b, extra, out, terms), mode, top, left)
+
+
+@njit(cache=True)
+def add_products(a: Float32Array, b: Float32Array, sums: Float32Array) -> None:
+    """`sums += a.T @ b`, leaving out the columns of `a` that are all zero."""
+    _check(a.T, b, sums)
+    wide = _sparse_part(len(sums), sums.shape[1])
+    if wide < sums.shape[1]:
+        multiply(a.T, b[:, wide:], sums[:, wide:], sums[:, wide:], np.int64(ADD))
+    if not wide:
+        return
+    rows = np.empty((1, len(sums) + _SHORT), np.int32)
+    used = _list_in_use(a[:, : len(sums)], 0, len(a), rows, 0)
+    unused = 0
+    while unused < used and rows[0, unused] == unused:
+        unused += 1
+    rows[0, used:] = unused  # fills the last tile, and adds nothing
+    for left in range(0, wide, _WIDE):
+        for top in range(0, _tall_part(used), _TALL):
+            _tall_rows((a.T, b, sums, sums, rows), ADD, top, left)
+        for top in range(_tall_part(used), used, _SHORT):
+            _short_rows((a.T, b, sums, sums, rows), ADD, top, left)
+
+
+@njit(cache=True, inline="always")
+def _list_in_use(a: Float32Array, top: int, rows: int, lists: NDArray[np.int32], line: int) -> int:
+    """Lists the columns that may not be zero in these rows, and returns how many."""
+    if a.strides[1] != a.itemsize:
+        raise ValueError("A sparse product needs adjacent columns.")
+    count, whole = 0, a.shape[1] - a.shape[1] % LANES
+    for left in range(0, whole, LANES):
+        used = lanes_in_use(a, top, rows, left)
+        for lane in range(LANES):
+            lists[np.uint64(line), np.uint64(count)] = left + lane
+            count += used >> lane & 1
+    for column in range(whole, a.shape[1]):
+        lists[line, count] = column
+        count += 1
+    lists[line, count] = END
+    return count
+
+
+@njit(cache=True, inline="always")
+def _sparse_part(inputs: int, outputs: int) -> int:
+    """How many of a layer's outputs are made from lists."""
+    return outputs - outputs % _WIDE if inputs * outputs > _DENSE_WEIGHTS else 0
+
+
+@njit(cache=True, inline="always")
+def _tall_part(rows: int) -> int:
+    """Leaves a multiple of _SHORT."""
+    return rows - rows % (2 * _TALL)
+
+
+@njit(cache=True, inline="always")
+def _check(a: Float32Array, b: Float32Array, out: Float32Array) -> None:
+    if len(out) % ROWS or out.shape[1] % LANES or len(a) < len(out) or len(b) < a.shape[1]:
+        raise ValueError("The product's shapes do not fit.")

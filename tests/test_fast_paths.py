@@ -15,6 +15,8 @@ from neupl.models import fast_frames, make_network, sprite_frames
 from neupl.models.blocks import BlockedMLP
 from neupl.models.fast_path import plain_torch
 from neupl.models.helper import helped_by, shared_out
+from neupl.models.product import add_products, multiply, multiply_sparse, padded
+from neupl.models.tiles import ADD, ADD_RELU, GATE
 from neupl.population.acting import network_policy, snapshot_policy
 
 
@@ -40,6 +42,41 @@ def test_networks_give_torchs_outputs_and_gradients(name, options, rows, monkeyp
         found.append((logits, values, *torch.autograd.grad(loss, [seen, *network.parameters()])))
     assert set(calls) == {0}
     torch.testing.assert_close(*found, rtol=1e-4, atol=1e-5)
+
+
+@pytest.mark.parametrize("live", [0, 0.03, 0.6, 1])
+@pytest.mark.parametrize(("rows", "inputs", "outputs"), [(8, 141, 64), (96, 256, 128), (40, 77, 144)])
+def test_leaving_out_silent_units_changes_no_bit(rows, inputs, outputs, live):
+    rng = np.random.default_rng(0)
+    a, b, extra, sums = (
+        rng.standard_normal(shape, np.float32)
+        for shape in [(rows, padded(inputs)), (inputs, outputs), (rows, outputs), (padded(inputs), outputs)]
+    )
+    a[:, rng.random(a.shape[1]) >= live] = 0
+    a[rng.random(a.shape) < 0.7 * (live < 1)] = 0
+    a[-1, 5] = np.nan
+    product = a[:, :inputs] @ b
+    plain = {ADD: product + extra, ADD_RELU: (product + extra).clip(0), GATE: np.where(extra > 0, product, 0)}
+    for mode, expected in plain.items():
+        dense, sparse = np.empty((2, rows, outputs), np.float32)
+        multiply(a[:, :inputs], b, extra, dense, mode)
+        multiply_sparse(a[:, :inputs], b, extra, sparse, mode)
+        np.testing.assert_array_equal(sparse, dense)
+        np.testing.assert_allclose(sparse, expected, atol=1e-4)
+    expected = sums + a.T @ extra
+    add_products(a, extra, sums)
+    np.testing.assert_allclose(sums, expected, atol=1e-4)
+
+
+def test_the_weights_of_a_silent_unit_are_not_read():
+    a, b, out = (
+        np.ones((24, 128), np.float32),
+        np.ones((128, 128), np.float32),
+        np.zeros((24, 128), np.float32),
+    )
+    a[:, 9], b[9] = 0, np.nan
+    multiply_sparse(a, b, out, out, ADD)
+    assert (out == 127).all()
 
 
 def test_a_second_thread_changes_no_bit_of_a_gradient(monkeypatch):

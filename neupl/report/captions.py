@@ -6,7 +6,8 @@ CAPTIONS = {
     "comparisons": "Above 0 favours the first side. A dot is the value of the game between two runs' agents; "
     "a bar that crosses 0 means that these pairs do not tell the sides apart.",
     "worst-case": "Higher is better. Solid: what mixture t earns against agent t + 1, which trained to beat "
-    "it, so the truth can only be lower. Dashed: that truth. Bands are 90% Z-intervals over replicates.",
+    "it, so the truth can only be lower. Dashed, where known: that truth. Hollow marks: against an "
+    "exploiter. Bands are 90% Z-intervals over replicates.",
     "ladder": "Further right is stronger. A lead of 400 means scoring ten times as much, random play is "
     "at 0, and bars are 90% intervals. Fixed players are red.",
     "attempts": "Each line is one attempt to beat the frozen mixture, and ends where it was dropped. The "

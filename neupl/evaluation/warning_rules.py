@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from neupl.basics.arrays import FloatArray
 from neupl.basics.errors import listed
 from neupl.evaluation.intervals import Z90
 from neupl.evaluation.metrics import against_mixtures
@@ -40,6 +41,11 @@ def claimed_at(run: RunResult, t: int) -> float | None:
     return figures[min(t, len(figures)) - 1] if figures else None
 
 
+def _clear_gap(max_return: float, stderr: FloatArray) -> FloatArray:
+    """What a difference must pass to be both large and more than noise."""
+    return np.maximum(LARGE_GAP * max_return, 3 * stderr)
+
+
 def _play_alike(run: RunResult) -> Iterator[str]:
     distances = np.array(run.policy_distance)[np.triu_indices(run.size, 1)]
     alike = int((distances < ALIKE_DISTANCE).sum())
@@ -56,7 +62,7 @@ def _first_agent_lags(run: RunResult, max_return: float) -> Iterator[str]:
     earned, best = run.vs_random, int(np.argmax(run.vs_random))
     noise = np.hypot(run.vs_random_stderr[0], run.vs_random_stderr[best])
     faces_random = not any(run.interaction_graph[0])
-    if faces_random and earned[best] - earned[0] > max(LARGE_GAP * max_return, 3 * noise):
+    if faces_random and earned[best] - earned[0] > _clear_gap(max_return, noise):
         yield (
             f"Agent 1 is no best response to the random player: it earns {earned[0]:+.3g}, and agent "
             f"{best + 1} earns {earned[best]:+.3g}. Train for longer, or with another seed."
@@ -69,7 +75,7 @@ def _no_best_responses(run: RunResult, max_return: float) -> Iterator[str]:
     for column, gap in enumerate(run.response_gap):
         best = returns.mean[:, column].argmax()
         noise = np.hypot(returns.stderr[best, column], returns.stderr[column + 1, column])
-        if gap > max(LARGE_GAP * max_return, 3 * noise):
+        if gap > _clear_gap(max_return, noise):
             failing[column + 2] = gap
     if failing:
         who = listed("Agent", failing) + (
@@ -116,7 +122,7 @@ def _no_better_than_random(run: RunResult, max_return: float) -> Iterator[str]:
 
 def _why_no_better(run: RunResult, max_return: float) -> str:
     returns, stderr = run.table
-    clear_wins = np.where(returns > np.maximum(LARGE_GAP * max_return, 3 * stderr), returns, 0)
+    clear_wins = np.where(returns > _clear_gap(max_return, stderr), returns, 0)
     over_random, over_agents = clear_wins[:, 0], clear_wins[:, 1:]
     if over_random.any():
         return (

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 import torch
-from numba import njit
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from neupl.basics.arrays import Float32Array, IntArray, UInt8Array
+from neupl.basics.compiling import compiled
 from neupl.models.product import ROWS, multiply, padded
 from neupl.models.tiles import ADD, ADD_RELU, GATE
 
@@ -48,13 +48,13 @@ class EncodeFrames(torch.autograd.Function):
         return None, first, first_bias, second[:inputs, :features].T, errors.sum(0)[:features]
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _view(matrix: Float32Array) -> Float32Array:
     """As the one type of array that `multiply` is already compiled for."""
     return matrix[: len(matrix), : matrix.shape[1]]
 
 
-@njit(cache=True)
+@compiled()
 def _first_layer(
     patches: UInt8Array, places: IntArray, pair: Float32Array, pairs: Float32Array, hidden: Float32Array
 ) -> None:
@@ -67,7 +67,7 @@ def _first_layer(
     multiply(pairs[:, :-1], _view(pair), _view(pair[-1:]), out, np.int64(ADD_RELU))
 
 
-@njit(cache=True)
+@compiled()
 def _room(pair: Float32Array, layer: Float32Array) -> tuple[Float32Array, Float32Array]:
     """For a block's pairs of patches, each with a 1 for the bias, and for its first layer."""
     pairs = np.zeros((BLOCK * (len(layer) - 1) // (2 * CHANNELS), len(pair)), np.float32)
@@ -75,7 +75,7 @@ def _room(pair: Float32Array, layer: Float32Array) -> tuple[Float32Array, Float3
     return pairs, np.empty((BLOCK, len(layer) - 1), np.float32)
 
 
-@njit(cache=True)
+@compiled()
 def _forward(patches: UInt8Array, places: IntArray, pair: Float32Array, layer: Float32Array) -> Float32Array:
     outputs = np.empty((len(patches) + -len(patches) % BLOCK, layer.shape[1]), np.float32)
     pairs, hidden = _room(pair, layer)
@@ -86,7 +86,7 @@ def _forward(patches: UInt8Array, places: IntArray, pair: Float32Array, layer: F
     return outputs
 
 
-@njit(cache=True)
+@compiled()
 def _backward(
     patches: UInt8Array, places: IntArray, pair: Float32Array, layer: Float32Array, errors: Float32Array
 ) -> tuple[Float32Array, Float32Array]:

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 import torch
-from numba import njit
 from torch import Tensor, nn
 
 from neupl.basics.arrays import IntArray, UInt8Array
+from neupl.basics.compiling import compiled
 from neupl.models.fast_path import is_compiled
 
 
@@ -41,7 +41,7 @@ def take_places(pixels: UInt8Array, rows: IntArray, places: IntArray, out: UInt8
     _take_places(flat, rows, places.reshape(-1), out.reshape(len(rows), places.size))
 
 
-@njit(cache=True)
+@compiled()
 def _take_places(pixels: UInt8Array, rows: IntArray, places: IntArray, out: UInt8Array) -> None:
     for target in range(len(rows)):
         origin = np.uint64(rows[target])

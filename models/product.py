@@ -5,10 +5,10 @@ and they start no threads. Numba compiles them for the processor at hand, so no 
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from neupl.basics.arrays import Float32Array
+from neupl.basics.compiling import compiled
 from neupl.models.tiles import ADD, END, LANES, lanes_in_use, make_tile
 
 ROWS = 8  # a product's rows come in multiples of this, and its columns in multiples of LANES
@@ -24,7 +24,7 @@ def padded(size: int, multiple: int = LANES) -> int:
     return size + -size % multiple
 
 
-@njit(cache=True)
+@compiled()
 def aligned(count: int, rows: int, width: int) -> Float32Array:
     """Uninitialised. Rows begin on cache lines, and wide ones are spaced so as not to evict each other."""
     spacing = width + -width % LANES
@@ -34,7 +34,7 @@ def aligned(count: int, rows: int, width: int) -> Float32Array:
     return flat[start : start + count * rows * spacing].reshape(count, rows, spacing)
 
 
-@njit(cache=True)
+@compiled()
 def multiply(a: Float32Array, b: Float32Array, extra: Float32Array, out: Float32Array, mode: int) -> None:
     """`out` = `a @ b + extra` (ADD), its ReLU (ADD_RELU), or `a @ b` where `extra > 0` (GATE).
 
@@ -52,7 +52,7 @@ def multiply(a: Float32Array, b: Float32Array, extra: Float32Array, out: Float32
             _narrow((a, b, extra, out), mode, top, left)
 
 
-@njit(cache=True)
+@compiled()
 def multiply_sparse(
     a: Float32Array, b: Float32Array, extra: Float32Array, out: Float32Array, mode: int
 ) -> None:
@@ -78,7 +78,7 @@ def multiply_sparse(
             _short_terms((a, b, extra, out, terms), mode, top, left)
 
 
-@njit(cache=True)
+@compiled()
 def add_products(a: Float32Array, b: Float32Array, sums: Float32Array) -> None:
     """`sums += a.T @ b`, leaving out the columns of `a` that are all zero."""
     _check(a.T, b, sums)
@@ -100,7 +100,7 @@ def add_products(a: Float32Array, b: Float32Array, sums: Float32Array) -> None:
             _short_rows((a.T, b, sums, sums, rows), ADD, top, left)
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _list_in_use(a: Float32Array, top: int, rows: int, lists: NDArray[np.int32], line: int) -> int:
     """Lists the columns that may not be zero in these rows, and returns how many."""
     if a.strides[1] != a.itemsize:
@@ -118,19 +118,19 @@ def _list_in_use(a: Float32Array, top: int, rows: int, lists: NDArray[np.int32],
     return count
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _sparse_part(inputs: int, outputs: int) -> int:
     """How many of a layer's outputs are made from lists."""
     return outputs - outputs % _WIDE if inputs * outputs > _DENSE_WEIGHTS else 0
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _tall_part(rows: int) -> int:
     """Leaves a multiple of _SHORT."""
     return rows - rows % (2 * _TALL)
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _check(a: Float32Array, b: Float32Array, out: Float32Array) -> None:
     if len(out) % ROWS or out.shape[1] % LANES or len(a) < len(out) or len(b) < a.shape[1]:
         raise ValueError("The product's shapes do not fit.")

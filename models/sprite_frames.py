@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 import torch
-from numba import njit
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from neupl.basics.arrays import Float32Array, IntArray, UInt8Array
+from neupl.basics.compiling import compiled
 
 WIDEST_PATCH = 7  # bytes, which are packed into one number: its colour
 SLOTS = 251  # for the colours of one place. One that finds its slot taken evicts the other
@@ -39,7 +39,7 @@ class EncodeSprites(torch.autograd.Function):
         return None, first / 255, first_bias, second.T, total
 
 
-@njit(cache=True, _nrt=False)
+@compiled(_nrt=False)
 def _lit(patches: UInt8Array, frame: int, width: int, found: IntArray) -> int:
     """Writes the slot and the colour of each patch that is not black into `found`, and counts them."""
     count, row = 0, patches[frame]
@@ -55,7 +55,7 @@ def _lit(patches: UInt8Array, frame: int, width: int, found: IntArray) -> int:
     return count
 
 
-@njit(cache=True, _nrt=False)
+@compiled(_nrt=False)
 def _channel(first: Float32Array, first_bias: Float32Array, channel: int, colour: int) -> np.float32:
     total = first_bias[channel]
     for byte in range(first.shape[1]):
@@ -63,7 +63,7 @@ def _channel(first: Float32Array, first_bias: Float32Array, channel: int, colour
     return np.float32(0) if total < 0 else total
 
 
-@njit(cache=True, _nrt=False)
+@compiled(_nrt=False)
 def _add_term(weights: tuple, place: int, colour: int, sign: np.float32, term: Float32Array) -> None:
     first, first_bias, second = weights
     for channel in range(len(first)):
@@ -72,7 +72,7 @@ def _add_term(weights: tuple, place: int, colour: int, sign: np.float32, term: F
             term[feature] += hidden * second[np.uint64(place * len(first) + channel), feature]
 
 
-@njit(cache=True, _nrt=False, fastmath={"reassoc"})
+@compiled(_nrt=False, fastmath={"reassoc"})
 def _add_gradients(weights: tuple, place: int, colour: int, errors: Float32Array, sums: tuple) -> None:
     """`errors` are the sum over the frames that have this colour at this place."""
     (first, first_bias, second), (of_first, of_bias, of_second) = weights, sums
@@ -88,7 +88,7 @@ def _add_gradients(weights: tuple, place: int, colour: int, errors: Float32Array
                 of_first[channel, byte] += error * np.float32(colour >> 8 * byte & 255)
 
 
-@njit(cache=True)
+@compiled()
 def _room(patches: UInt8Array, weights: tuple) -> tuple[int, int, IntArray, Float32Array]:
     """The number of places, a patch's width, and each slot's colour (0 while it is free) and row."""
     width, features = weights[0].shape[1], weights[2].shape[1]
@@ -96,7 +96,7 @@ def _room(patches: UInt8Array, weights: tuple) -> tuple[int, int, IntArray, Floa
     return places, width, np.zeros(places * SLOTS, np.int64), np.empty((places * SLOTS, features), np.float32)
 
 
-@njit(cache=True)
+@compiled()
 def _forward(patches: UInt8Array, weights: tuple, bias: Float32Array) -> Float32Array:
     places, width, held, terms = _room(patches, weights)
     found = np.empty((places, 2), np.int64)
@@ -120,7 +120,7 @@ def _forward(patches: UInt8Array, weights: tuple, bias: Float32Array) -> Float32
     return outputs
 
 
-@njit(cache=True)
+@compiled()
 def _backward(patches: UInt8Array, weights: tuple, errors: Float32Array, total: Float32Array) -> tuple:
     places, width, held, gathered = _room(patches, weights)
     found = np.empty((places, 2), np.int64)

@@ -1,10 +1,10 @@
 """The twin's state, and its rules on that state. Each was found by experiment on the substrate."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from neupl.basics.arrays import FloatArray, IntArray
+from neupl.basics.compiling import compiled
 from neupl.basics.streams import Streams, draw
 from neupl.envs.batched import SEATS
 from neupl.envs.rws.terms import PAPER, ROCK, SCISSORS, action_parts
@@ -41,7 +41,7 @@ WALLS = np.array(
 )
 
 
-@njit(cache=True)
+@compiled()
 def lay_out(cells: Cells, players: IntArray, inventories: FloatArray, streams: Streams, game: int) -> None:
     cells[:] = 0
     for wall in WALLS:
@@ -58,7 +58,7 @@ def lay_out(cells: Cells, players: IntArray, inventories: FloatArray, streams: S
     inventories[:] = 1
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def play_frame(
     cells: Cells, players: IntArray, inventories: FloatArray, actions: IntArray, chance: int
 ) -> bool:
@@ -86,12 +86,12 @@ def play_frame(
     return hit and _has_picked_up(inventories, 0) and _has_picked_up(inventories, 1)
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _has_picked_up(inventories: FloatArray, seat: int) -> bool:
     return inventories[seat, ROCK] + inventories[seat, PAPER] + inventories[seat, SCISSORS] > 3
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _move(cells: Cells, players: IntArray, inventories: FloatArray, seat: int, move: int, turn: int) -> None:
     """The turn comes first, and the step is taken from the new facing."""
     facing = players[seat, FACING] = (players[seat, FACING] + turn) % 4
@@ -105,7 +105,7 @@ def _move(cells: Cells, players: IntArray, inventories: FloatArray, seat: int, m
             cells[THING, target] = EMPTY
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _tag(cells: Cells, players: IntArray, seat: int) -> bool:
     """Three rays of three cells: one from the cell ahead, and one from the cell on each side."""
     origin, facing, hit = players[seat, PLACE], players[seat, FACING], False
@@ -120,7 +120,7 @@ def _tag(cells: Cells, players: IntArray, seat: int) -> bool:
     return hit
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _stops_ray(cells: Cells, cell: int) -> bool:
     """An item stops every ray but the one that destroys it, even a later one of the same frame."""
     if ITEM <= cells[THING, cell] < WALL:

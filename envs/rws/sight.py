@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
 from neupl.basics.arrays import IntArray, UInt8Array
+from neupl.basics.compiling import compiled
 from neupl.envs.rws.grid import AHEAD, FACING, LIT, MARKED, PLACE, THING, WALL, Cells
 from neupl.envs.rws.terms import CELLS, MEMORY, SIDE, SPRITE
 
@@ -39,7 +40,7 @@ CELLS_AHEAD, CELLS_ASIDE = 3, 2
 RUN, LINE, VIEW = SPRITE * 3, SIDE * 3, SIDE * SIDE * 3  # bytes of a sprite's row, a view's row, a view
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def sprite_at(cells: Cells, players: IntArray, seat: int, cell: int) -> int:
     facing = players[seat, FACING]
     if cell == players[seat, PLACE]:
@@ -51,7 +52,7 @@ def sprite_at(cells: Cells, players: IntArray, seat: int, cell: int) -> int:
     return WALL + facing if cells[THING, cell] == WALL else int(cells[THING, cell])
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def look(cells: Cells, players: IntArray, seat: int, pixels: UInt8Array, start: int, first: bool) -> None:
     """Add a view to the memory at `pixels[start:]`. An episode's first view fills all of it."""
     newest = start + (MEMORY - 1) * VIEW

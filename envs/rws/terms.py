@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from itertools import product
 from typing import Any
 
-from numba import njit
 from pydantic import Field
 
 from neupl.basics.arrays import FloatArray
+from neupl.basics.compiling import compiled
 from neupl.basics.settings import Settings
 from neupl.envs.batched import GameSpec
 
@@ -49,12 +49,12 @@ def action_number(move: int = 0, turn: int = 0, tag: int = 0) -> int:
     return (move * len(TURNS) + turn + 1) * len(TAGS) + tag
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def action_parts(action: int) -> tuple[int, int, int]:
     return action // 6, action // 2 % 3 - 1, action % 2
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def cyclic_payoff(own: FloatArray, other: FloatArray) -> float:
     """pᵀC³q, from two inventories."""
     total = own_size = other_size = 0.0
@@ -64,7 +64,7 @@ def cyclic_payoff(own: FloatArray, other: FloatArray) -> float:
     return total / (own_size * other_size)
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def shaped_reward(reward: float, picked_up: int) -> float:
     """The paper's 10 (pᵀC³q + s). `picked_up` is this frame's kind, or -1."""
     bonus = 0 if picked_up < 0 else 1 if picked_up == SCISSORS else -1

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from neupl.basics.arrays import BoolArray, Float32Array, FloatArray, IntArray, UInt8Array
+from neupl.basics.compiling import compiled
 from neupl.basics.streams import Streams, draw, make_streams
 from neupl.envs.batched import PIXELS, SEATS, VECTOR, BatchedGame, Step
 from neupl.envs.rws import grid, sight, terms
@@ -66,7 +66,7 @@ def build(argument: str, rules: Mapping[str, Any], games: int, seed: int) -> Twi
     return Twin(games, seed, rules["frames"])
 
 
-@njit(cache=True)
+@compiled()
 def _lay_out(
     cells: Cells, players: IntArray, inventories: FloatArray, streams: Streams, which: IntArray
 ) -> None:
@@ -74,7 +74,7 @@ def _lay_out(
         lay_out(cells[game], players[game], inventories[game], streams, game)
 
 
-@njit(cache=True)
+@compiled()
 def _draw_chances(streams: Streams) -> IntArray:
     chances = np.empty(len(streams), np.int64)
     for game in range(len(streams)):
@@ -83,7 +83,7 @@ def _draw_chances(streams: Streams) -> IntArray:
 
 
 # These two allocate nothing, so they can do without Numba's reference counts, which would double their time.
-@njit(cache=True, _nrt=False)
+@compiled(_nrt=False)
 def _advance(
     cells: Cells,
     players: IntArray,
@@ -103,7 +103,7 @@ def _advance(
             shaped[game, seat] = shaped_reward(rewards[game, seat], players[game, seat, PICKED])
 
 
-@njit(cache=True, _nrt=False)
+@compiled(_nrt=False)
 def _observe(
     cells: Cells,
     players: IntArray,

@@ -1,8 +1,9 @@
 """A random stream for each game of a batch, cheap to use from compiled code (SplitMix64)."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from neupl.basics.compiling import compiled
 
 Streams = NDArray[np.uint64]
 
@@ -11,7 +12,7 @@ def make_streams(games: int, seed: int) -> Streams:
     return np.random.SeedSequence(seed).generate_state(games, np.uint64).view(np.uint64)
 
 
-@njit(cache=True)
+@compiled()
 def draw(streams: Streams, game: int, choices: int) -> int:
     """A uniform draw from 0..choices-1."""
     streams[game] += np.uint64(0x9E3779B97F4A7C15)

@@ -1,15 +1,15 @@
 """The steps of FP and AFP, compiled. Payoffs are whole numbers here, so that sums never round."""
 
 import numpy as np
-from numba import njit
 
 from neupl.basics.arrays import BoolArray, IntArray
+from neupl.basics.compiling import compiled
 from neupl.basics.streams import Streams, draw
 
 ROW, COLUMN = 0, 1
 
 
-@njit(cache=True)
+@compiled()
 def run(
     payoffs: IntArray,  # [games, columns, rows]: what each row earns against a column
     losses: IntArray,  # [games, rows, columns]: what each column earns against a row
@@ -60,7 +60,7 @@ def run(
                 column = row if self_play[game] else column
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _add(totals: IntArray, table: IntArray, against: int) -> int:
     best = np.iinfo(np.int64).min
     for strategy in range(len(totals)):
@@ -69,7 +69,7 @@ def _add(totals: IntArray, table: IntArray, against: int) -> int:
     return best
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _foresee(hopes: IntArray, totals: IntArray, table: IntArray, against: int, naive: bool) -> int:
     best = np.iinfo(np.int64).min
     for strategy in range(len(totals)):
@@ -78,7 +78,7 @@ def _foresee(hopes: IntArray, totals: IntArray, table: IntArray, against: int, n
     return best
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _respond(totals: IntArray, enough: int, random_ties: bool, streams: Streams, index: int) -> int:
     """The first strategy whose total is enough, or a uniformly drawn one."""
     chosen = 0

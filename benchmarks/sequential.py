@@ -9,7 +9,7 @@ import neupl
 from benchmarks.learning import regrets
 from neupl.basics.files import make_folder
 from neupl.cluster.session import ray_session
-from neupl.evaluation.exact import exact_exploitability
+from neupl.evaluation.exact import exploitability_of
 from neupl.experiment.config import Config, Resources
 from neupl.experiment.trained import open_run
 from neupl.matrix import gaussian
@@ -60,7 +60,7 @@ def main() -> None:
                         "matrix", [*settings, f"population.sampler={sampler}", f"seed={seed}"], out=folder
                     )
                 )
-                curves.append(exact_exploitability(run, print))
+                curves.append(exploitability_of(run.make_game(1, 0).judge(), run.policy, run.mixtures))
                 seconds = np.diff([moment for _, moment in run.checkpoint.state.schedule["frozen_at"]])
                 quarters = ", ".join(f"{np.median(part):.2f}" for part in np.array_split(seconds, 4))
                 found, regret = np.array(curves)[-1, [10, 63, -1]].round(3), regrets(folder, game).mean()

@@ -16,6 +16,7 @@ PIXELS = "pixels"
 MASK = "action_mask"
 PLAYERS = ("player_0", "player_1")
 LONG_GAME_CHOICES = 12
+TIE = 1e-11  # exact values that differ by less than this share of the largest payoff are equal
 TAKE_THE_DIFFERENCE = "To train on half the difference between the two, set game.rewards=difference."
 SEAT_COLOURS = ("#0072b2", "#e69f00")
 
@@ -42,6 +43,9 @@ class GameSpec:
     # Random play fills these in.
     starts_anywhere: bool = False  # whether the game has a `restart_anywhere` of its own
     choices: float = 0.0  # that a seat makes in an episode
+    # Optional, for a long game: the entropy bonus and the discount under which a large population mixes well.
+    mixing_entropy: float = 0.0
+    mixing_gamma: float = 0.0
 
     @property
     def long(self) -> bool:
@@ -93,6 +97,13 @@ class Judge(ABC):
 
         `policies` is `[players, situations, actions]`. A mixture draws one player for a whole episode.
         """
+
+    def responses(self, graph: FloatArray) -> FloatArray | None:
+        """Optional: the policies of the random player, and then of a best response to each row.
+
+        Row t of `graph` is a mixture of the t players before. Equally good actions are played alike.
+        """
+        return None
 
 
 class TooLargeToSolve(Exception):
@@ -168,6 +179,10 @@ class BatchedGame(ABC):
 
     def facts(self) -> dict[str, str]:
         """What neupl made of a foreign game, by topic. Complete only once it has been played."""
+        return {}
+
+    def options_seen(self) -> dict[str, Any]:
+        """Options that suit the game better than it declares. Known only once it has been played."""
         return {}
 
     def render(self, game: int) -> UInt8Array:

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field
 from neupl.basics.arrays import FloatArray, IntArray
 from neupl.basics.errors import UserError
 from neupl.basics.settings import Settings
-from neupl.envs.batched import VECTOR, BatchedGame, GameSpec, Judge, Situations, Step
+from neupl.envs.batched import TIE, VECTOR, BatchedGame, GameSpec, Judge, Situations, Step
 from neupl.matrix.games import open_game
 from neupl.tables.table import Table
 
@@ -77,6 +77,18 @@ class MatrixGame(BatchedGame, Judge):
         rows, columns = self.payoffs.shape
         as_row, as_column = mixtures @ policies[:, 0, :rows], mixtures @ policies[:, 1, :columns]
         return ((as_column @ self.payoffs.T).max(axis=1) - (as_row @ self.payoffs).min(axis=1)) / 2
+
+    def responses(self, graph: FloatArray) -> FloatArray:
+        (rows, columns), tie = self.payoffs.shape, TIE * np.abs(self.payoffs).max()
+        policies = np.zeros((1 + len(graph), *self.masks[0].shape))
+        policies[0] = self.masks[0] / self.masks[0].sum(axis=1, keepdims=True)
+        for policy, row in zip(policies[1:], graph, strict=True):
+            as_row, as_column = np.tensordot(row, policies, 1)
+            earnings = (self.payoffs @ as_column[:columns], -as_row[:rows] @ self.payoffs)
+            for chances, earned in zip(policy, earnings, strict=True):
+                best = earned >= earned.max() - tie
+                chances[: len(best)] = best / best.sum()
+        return policies
 
 
 def rules(argument: str, options: Mapping[str, Any]) -> dict[str, Any]:

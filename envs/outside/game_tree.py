@@ -5,11 +5,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from neupl.basics.arrays import BoolArray, Float32Array, FloatArray, IntArray
+from neupl.basics.compiling import compiled
 from neupl.basics.streams import Streams, draw, make_streams
-from neupl.envs.batched import VECTOR, GameSpec, Judge, Situations, Step, TooLargeToSolve
+from neupl.envs.batched import TIE, VECTOR, GameSpec, Judge, Situations, Step, TooLargeToSolve
 from neupl.envs.outside.openspiel_states import OpenSpielGame
 
 MAX_HISTORIES, MAX_MOVES = 300_000, 100
@@ -82,9 +82,20 @@ class GameTree(Judge):
     def exploitability(self, policies: FloatArray, mixtures: FloatArray) -> FloatArray:
         """In sequence form, where a mixture of players is the same mixture of their realisation plans."""
         plans = np.array([_realisation_plan(policy, self._came_from) for policy in policies])
-        tree = (self._came_from, self.masks, self._endings, self._worth)
-        mixed = (np.tensordot(mixture, plans, 1) for mixture in mixtures)
-        return np.array([sum(_best_response(plan, seat, *tree) for seat in (0, 1)) / 2 for plan in mixed])
+        return np.array([self._values(np.tensordot(row, plans, 1))[-1, 0] / 2 for row in mixtures])
+
+    def responses(self, graph: FloatArray) -> FloatArray:
+        policies = [self.masks / self.masks.sum(axis=1, keepdims=True)]
+        plans = np.zeros((1 + len(graph), len(self.masks) + 1, self.masks.shape[1]))
+        for number, row in enumerate(graph):
+            plans[number] = _realisation_plan(policies[-1], self._came_from)
+            values = np.where(self.masks, self._values(np.tensordot(row, plans, 1))[:-1], -np.inf)
+            best = values >= values.max(axis=1, keepdims=True) - TIE * np.abs(self._worth).max()
+            policies.append(best / best.sum(axis=1, keepdims=True))
+        return np.array(policies)
+
+    def _values(self, plan: FloatArray) -> FloatArray:
+        return _best_response_values(plan, self._came_from, self.masks, self._endings, self._worth)
 
 
 class TreeGame(OpenSpielGame):
@@ -131,7 +142,7 @@ def _require_small(game: Any) -> None:
             )
 
 
-@njit(cache=True)
+@compiled()
 def _realisation_plan(policy: FloatArray, came_from: IntArray) -> FloatArray:
     """The product of a seat's own chances on the way to each move. The last row is START's."""
     plan = np.ones((len(policy) + 1, policy.shape[1]))
@@ -141,25 +152,26 @@ def _realisation_plan(policy: FloatArray, came_from: IntArray) -> FloatArray:
     return plan
 
 
-@njit(cache=True)
-def _best_response(
-    plan: FloatArray, seat: int, came_from: IntArray, legal: BoolArray, endings: IntArray, worth: FloatArray
-) -> float:
-    """What this seat can earn when the other follows the plan."""
+@compiled()
+def _best_response_values(
+    plan: FloatArray, came_from: IntArray, legal: BoolArray, endings: IntArray, worth: FloatArray
+) -> FloatArray:
+    """Each move's counterfactual value against the plan. START's is what the two seats can earn together."""
     values = np.zeros(plan.shape)
     for ending in range(len(worth)):
-        reached = plan[endings[ending, 1 - seat, 0], endings[ending, 1 - seat, 1]]
-        values[endings[ending, seat, 0], endings[ending, seat, 1]] += (1 - 2 * seat) * reached * worth[ending]
-    for state in range(len(legal) - 1, -1, -1):  # the other seat's states are worth 0 here
+        for seat in range(2):
+            own, other = endings[ending, seat], endings[ending, 1 - seat]
+            values[own[0], own[1]] += (1 - 2 * seat) * plan[other[0], other[1]] * worth[ending]
+    for state in range(len(legal) - 1, -1, -1):
         best = -np.inf
         for action in range(legal.shape[1]):
             if legal[state, action]:
                 best = max(best, values[state, action])
         values[came_from[state, 0], came_from[state, 1]] += best
-    return values[-1, 0]
+    return values
 
 
-@njit(cache=True)
+@compiled()
 def _move(tree: tuple, histories: IntArray, actions: IntArray) -> None:
     turns, states, children, _, _, _, _, legal = tree
     for game, history in enumerate(histories):
@@ -169,7 +181,7 @@ def _move(tree: tuple, histories: IntArray, actions: IntArray) -> None:
                 histories[game] += legal[states[history], action]
 
 
-@njit(cache=True, _nrt=False)
+@compiled(_nrt=False)
 def _settle(
     tree: tuple, histories: IntArray, seen: Float32Array, masks: BoolArray, streams: Streams, which: IntArray
 ) -> None:

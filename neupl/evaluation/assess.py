@@ -8,7 +8,7 @@ from neupl.basics.arrays import FloatArray
 from neupl.basics.listener import Listener
 from neupl.envs.batched import Situations
 from neupl.evaluation import metrics
-from neupl.evaluation.exact import exact_exploitability, tabulate
+from neupl.evaluation.exact import exact_reference, exploitability_of, judge_of, tabulate
 from neupl.evaluation.intervals import mean_of_replicates
 from neupl.evaluation.matches import Arena, Progress
 from neupl.evaluation.metrics import Estimate
@@ -25,7 +25,10 @@ def assess(run: TrainedRun, episodes: int, seed: int, listener: Listener) -> Run
     played = round_robin(arena_of(run), run.size, episodes, rng, progress_of(listener, run.name))
     table, state = played.table, run.checkpoint.state
     within = metrics.within_population_exploitability(table, run.mixtures)
-    exact = exact_exploitability(run, listener.notice)
+    judge = judge_of(run, listener.notice)
+    exact = None if judge is None else exploitability_of(judge, run.policy, run.mixtures)
+    fixed_graph = run.config.population.sampler not in ("nash", "self")
+    reference = exact_reference(judge, np.array(state.graph)) if judge and fixed_graph else None
     faced = with_random_player(run.graph)  # behaviour is shown against its row's opponents
     choices = np.einsum("ij,ijk->ik", faced, played.choices)
     return RunResult(
@@ -47,6 +50,7 @@ def assess(run: TrainedRun, episodes: int, seed: int, listener: Listener) -> Run
         summaries=np.einsum("ij,ijk->ik", faced, played.summaries).tolist(),
         policy_distance=_distances(run, played.situations).tolist(),
         exact_exploitability=None if exact is None else exact.tolist(),
+        exact_reference=None if reference is None else reference.tolist(),
         config=run.config.model_dump(mode="json"),
         versions=state.versions,
     )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from neupl.basics.arrays import FloatArray
 from neupl.basics.errors import UserError
 from neupl.envs.batched import GameSpec
 from neupl.envs.catalogue import rules_name
@@ -69,7 +70,11 @@ def _group(name: str, runs: list[RunResult]) -> Group:
 
 
 def _worst_case(exploitabilities: list[Vector]) -> Curve:
-    mean, z90, t90 = mean_of_replicates(0.0 - np.array(exploitabilities))
+    return mean_curve(0.0 - np.array(exploitabilities))
+
+
+def mean_curve(replicates: FloatArray) -> Curve:
+    mean, z90, t90 = mean_of_replicates(replicates)
     return Curve(
         mean=mean.tolist(),
         ci90=None if z90 is None else z90.tolist(),

@@ -9,6 +9,15 @@ from neupl.evaluation.metrics import Estimate
 
 CLEARLY = 3  # standard errors
 UNNAMED_SIDES = ("the first runs", "their rivals")
+OPTIONAL = (
+    "comparison",
+    "comparisons",
+    "exploiter",
+    "exact_exploitability",
+    "exact_reference",
+    "versus",
+    "ladder",
+)
 
 Vector = list[float]
 Matrix = list[list[float]]
@@ -66,9 +75,30 @@ class Versus(Score):
 
 
 class Rung(Record):
+    """An interval's end is None where the games give no bound. Release 0.2.0 stored no lead."""
+
     player: str
-    rating: float
-    ci90: Vector
+    rating: float  # over the random player
+    ci90: list[float | None]
+    lead: float | None = None  # over the last mixture
+    lead_ci90: list[float | None] | None = None
+
+    @property
+    def cells(self) -> list[str]:
+        """The rating and the lead in words, each with its interval."""
+        return [_in_words(self.rating, *self.ci90), _in_words(self.lead or 0, *self.lead_ci90 or (0, 0))]
+
+
+def _in_words(figure: float, low: float | None, high: float | None) -> str:
+    if low is None or high is None:
+        return (
+            f"at least {low:z.0f}"
+            if low is not None
+            else "unknown"
+            if high is None
+            else f"at most {high:z.0f}"
+        )
+    return f"{figure:z.0f} ({low:z.0f} to {high:z.0f})" if low < high else f"{figure:z.0f}"
 
 
 class Ladder(Record):
@@ -107,6 +137,7 @@ class RunResult(Record):
     policy_distance: Matrix
     exploiter: list[Exploiter] | None = None
     exact_exploitability: Vector | None = None
+    exact_reference: Vector | None = None
     versus: list[Versus] | None = None
     ladder: Ladder | None = None
     warnings: list[str] = []
@@ -190,11 +221,13 @@ class Results(Record):
     def as_json(self) -> dict[str, Any]:
         """A part that was not asked for, or cannot be computed, is left out; a missing interval is null."""
         content = self.model_dump(mode="json")
-        optional = ("comparison", "comparisons", "exploiter", "exact_exploitability", "versus", "ladder")
         for record in (content, *content["runs"]):
-            for key in optional:
+            for key in OPTIONAL:
                 if key in record and record[key] is None:
                     del record[key]
+        for rung in (rung for run in content["runs"] for rung in run.get("ladder", {}).get("rungs", ())):
+            if rung["lead"] is None:
+                del rung["lead"], rung["lead_ci90"]
         for comparison in filter(None, [content.get("comparison"), *content.get("comparisons", ())]):
             if comparison["exploitability_gap"] is None:
                 del comparison["exploitability_gap"], comparison["exploitability_gap_ci90_t"]

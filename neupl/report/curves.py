@@ -11,11 +11,13 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
+from neupl.evaluation.groups import mean_curve
 from neupl.evaluation.results import Curve, Exploiter, Results
 from neupl.report.style import COLOURS, GREY, line_styles, logarithmic, new_figure
 
 MAX_POINTS = 300
 MAX_MARKED = 30
+LEAST_SHOWN = 1e-4  # on a logarithmic axis, as a share of a clear win
 
 
 def worst_case_figure(results: Results) -> Figure:
@@ -33,8 +35,26 @@ def worst_case_figure(results: Results) -> Figure:
     axes.axhline(0, color=GREY, linewidth=0.6)
     axes.set(xlabel="mixture t", ylabel="worst-case payoff (higher is better)")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    if labels := axes.get_legend_handles_labels()[1]:
-        figure.legend(loc="outside lower center", ncols=2 if max(map(len, labels)) < 26 else 1)
+    _legend_below(figure, axes)
+    return figure
+
+
+def reference_figure(results: Results) -> Figure:
+    """How much of each mixture's exploitability is the method's, and how much the learner's."""
+    figure, axes = new_figure("Exploitability, beside exact best responses", height=3.9)
+    for group, (colour, marker) in zip(results.groups, line_styles(), strict=False):
+        runs = [run for run in results.runs if run.group == group.name]
+        for found, label, shape in (
+            ([run.exact_exploitability for run in runs], "learned", (marker, "-")),
+            ([run.exact_reference for run in runs], "exact responses", ("", ":")),
+        ):
+            if all(found):
+                curve = mean_curve(np.array(found).clip(min=LEAST_SHOWN * results.game.max_return))
+                _curve(axes, curve, f"{group.name}, {label}", colour, *shape)
+    logarithmic(axes, "y")
+    axes.set(xlabel="mixture t", ylabel="exact exploitability (lower is better)")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    _legend_below(figure, axes)
     return figure
 
 
@@ -87,6 +107,11 @@ def attempts_figure(name: str, search: Exploiter) -> Figure:
     if colours:
         figure.legend(loc="outside lower center", ncols=2, fontsize=8)
     return figure
+
+
+def _legend_below(figure: Figure, axes: Axes) -> None:
+    if labels := axes.get_legend_handles_labels()[1]:
+        figure.legend(loc="outside lower center", ncols=2 if max(map(len, labels)) < 26 else 1)
 
 
 def _against_frames(axes: Axes, label: str) -> None:

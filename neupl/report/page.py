@@ -26,14 +26,14 @@ from neupl.report.verdict import verdict
 MAX_REPLAYS = 4
 EXACT = "exact_exploitability"
 # The figures that stand unfolded, where they exist: for one run, and for several.
-LEADING = ("ladder", "attempts", "hole", "exact", "worst-case", "payoffs", "replay")
-LEADING_OF_SEVERAL = ("exploitability", "comparisons", "worst-case")
+LEADING = ("ladder", "attempts", "hole", "reference", "exact", "worst-case", "payoffs", "replay")
+LEADING_OF_SEVERAL = ("reference", "exploitability", "comparisons", "worst-case")
 # Our departures from the paper's method, each with the value at which it is off.
 DEPARTURES: dict[str, dict[str, object]] = {
     "model": {"name": "paper"},
     "population": {"random_share": 0, "anywhere_share": 0, "opponents": []},
     "appo": {
-        **dict.fromkeys(("floor_coeff", "leniency", "magnet_coeff"), 0),
+        **dict.fromkeys(("floor_coeff", "leniency", "magnet_coeff", "exploration"), 0),
         **{"vtrace_lambda": 1, "normalize_advantages": False, "fold_forced_frames": False},
     },
 }
@@ -86,6 +86,8 @@ def _departures(results: Results) -> dict[str, list[str]]:
 def _figures(results: Results, runs: Sequence[TrainedRun]) -> Iterator[tuple[str, str, Figure]]:
     if any(run.sampler != "self" or run.exact_exploitability for run in results.runs):
         yield "worst-case", "", curves.worst_case_figure(results)
+    if any(run.exact_reference for run in results.runs):
+        yield "reference", "", curves.reference_figure(results)
     if len(runs) > 1 and all(run.exploitability is not None for run in results.runs):
         yield "exploitability", "", standings.exploitability_figure(results)
     if results.comparisons:

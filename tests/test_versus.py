@@ -1,12 +1,16 @@
 import json
 import shutil
+from functools import partial
 
 import numpy as np
 import pytest
 
 import neupl
 from benchmarks.learning import SCRIPTS
+from neupl.envs import make_batched
 from neupl.evaluation.ladder import clearest_cycle, rating_intervals, ratings
+from neupl.evaluation.matches import Arena, play_matches
+from neupl.opponents.mcts import MctsPlayer
 from neupl.population.graphs import with_fixed_players
 from tests.helpers import ROOT, command, metrics
 from tests.test_training import board
@@ -96,6 +100,34 @@ def test_ratings_recover_the_strengths_that_made_the_games():
     wins = np.triu(rng.binomial(2000, 1 / (1 + 10 ** ((truth - truth[:, None]) / 400))), 1)
     wins = wins + np.tril(2000 - wins.T, -1)
     outcomes = np.stack([wins, 0 * wins, wins.T], 2).astype(float)
-    low, high = rating_intervals(outcomes, rng).T
+    low, high = np.array(rating_intervals(outcomes)).T
     assert ratings(outcomes) == pytest.approx(truth, abs=20) and clearest_cycle(outcomes) == []
     assert (high - low)[1:] == pytest.approx([22] * 3, abs=8) and (low <= ratings(outcomes)).all()
+
+
+@pytest.mark.parametrize("lead", [200, 1000, 2500])
+def test_intervals_cover_the_truth_also_where_the_random_player_is_swept(lead):
+    truth, rng, covered, unbounded = (
+        np.array([0, lead, lead + 100, lead + 250]),
+        np.random.default_rng(1),
+        [],
+        0,
+    )
+    for _ in range(80):
+        wins = np.triu(rng.binomial(100, 1 / (1 + 10 ** ((truth - truth[:, None]) / 400))), 1)
+        wins = wins + np.tril(100 - wins.T, -1)
+        for anchor, player in ((0, 2), (1, 3)):
+            low, high = rating_intervals(np.stack([wins, 0 * wins, wins.T], 2), anchor)[player]
+            covered.append(low <= truth[player] - truth[anchor] <= (np.inf if high is None else high))
+            unbounded += high is None
+            assert not anchor or high - low < 150, "among themselves, the games tell the players apart"
+    assert min(np.mean(covered[::2]), np.mean(covered[1::2])) >= 0.82
+    assert (unbounded == 0) == (lead == 200) and (unbounded == 80) == (lead == 2500)
+
+
+@pytest.mark.parametrize("game", ["python_tic_tac_toe", "laser_tag(horizon=12,zero_sum=true)"])
+def test_mcts_plays_games_in_python_or_with_rewards_on_the_way_and_beats_the_random_player(game):
+    batch = make_batched(f"openspiel:{game}", 1, 0)
+    arena = Arena(lambda *_: batch, 1, None, (partial(MctsPlayer, 40),))
+    wins, _, losses = play_matches(arena, np.array([[-1, 0]]), 16, np.random.default_rng(0)).outcomes[0]
+    assert wins > 3 * losses

@@ -1,5 +1,6 @@
 """Results as tables in the terminal."""
 
+import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -66,12 +67,15 @@ def _mixtures(run: RunResult, digits: int) -> None:
     }
     if run.exact_exploitability:
         columns["exact\nexploitability"] = [f"{value:z.{digits}f}" for value in run.exact_exploitability]
+    if run.exact_reference:
+        columns["with exact\nresponses"] = [f"{value:z.{digits}f}" for value in run.exact_reference]
     if run.exploiter:
         found = {entry.t: _figure(entry.mean, entry.stderr, digits) for entry in run.exploiter}
         columns["exploiter's\nreturn"] = [found.get(t, "") for t in range(1, run.size + 1)]
     columns["Nash weight\nof agent t"] = [f"{weight:.2f}" for weight in run.nash_mixture]
     rows = [[str(t), *cells] for t, cells in enumerate(zip(*columns.values(), strict=True), start=1)]
-    print_table(["mixture t", *columns], rows[-2 * MAX_PRINTED_AGENTS :])
+    stride = math.ceil(len(rows) / (2 * MAX_PRINTED_AGENTS))
+    print_table(["mixture t", *columns], rows[::-stride][::-1])
 
 
 def _attempts(search: Exploiter, digits: int) -> None:
@@ -93,8 +97,8 @@ def _versus(versus: list[Versus], ladder: Ladder, digits: int) -> None:
     )
     print()
     print_table(
-        ["ladder", "rating", "90% interval"],
-        ([r.player, f"{r.rating:z.0f}", f"{r.ci90[0]:z.0f} to {r.ci90[1]:z.0f}"] for r in ladder.rungs),
+        ["ladder", "rating over random (90%)", "over the last mixture"],
+        ([rung.player, *rung.cells] for rung in ladder.rungs),
     )
     if ladder.caveat:
         print(ladder.caveat)

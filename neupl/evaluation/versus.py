@@ -54,7 +54,7 @@ def play_versus(
         if one in players and other in players:
             row, column = players.index(one), players.index(other)
             outcomes[row, column], outcomes[column, row] = counts, counts[::-1]
-    return versus, _ladder(list(rated), outcomes, rng)
+    return versus, _ladder(list(rated), outcomes)
 
 
 def _score(matches: Matches, index: int) -> Score:
@@ -63,8 +63,12 @@ def _score(matches: Matches, index: int) -> Score:
     return Score.model_validate(figures | counts)
 
 
-def _ladder(names: list[str], outcomes: FloatArray, rng: np.random.Generator) -> Ladder:
-    entries = zip(names, ratings(outcomes), rating_intervals(outcomes, rng).tolist(), strict=True)
-    rungs = [Rung(player=name, rating=rating, ci90=ends) for name, rating, ends in entries]
+def _ladder(names: list[str], outcomes: FloatArray) -> Ladder:
+    rated, mixture = ratings(outcomes), names.index(MIXTURE)
+    over_random, over_mixture = rating_intervals(outcomes), rating_intervals(outcomes, mixture)
+    rungs = [
+        Rung(player=name, rating=rating, ci90=ends, lead=rating - rated[mixture], lead_ci90=lead_ends)
+        for name, rating, ends, lead_ends in zip(names, rated, over_random, over_mixture, strict=True)
+    ]
     cycle = [names[index] for index in clearest_cycle(outcomes)]
     return Ladder(rungs=sorted(rungs, key=lambda rung: -rung.rating), cycle=cycle)

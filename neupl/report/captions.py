@@ -8,8 +8,12 @@ CAPTIONS = {
     "worst-case": "Higher is better. Solid: what mixture t earns against agent t + 1, which trained to beat "
     "it, so the truth can only be lower. Dashed, where known: that truth. Hollow marks: against an "
     "exploiter. Bands are 90% Z-intervals over replicates.",
-    "ladder": "Further right is stronger. A lead of 400 means scoring ten times as much, random play is "
-    "at 0, and bars are 90% intervals. Fixed players are red.",
+    "reference": "Lower is better. Dotted: what the same graph would give if every agent were an exact best "
+    "response, which is the method's share. What lies above is the learner's. Slightly soft responses can "
+    "do better than exact ones. Bands are 90% Z-intervals over replicates.",
+    "ladder": "Further right is stronger. A lead of 400 means scoring ten times as much, and bars are 90% "
+    "intervals. After a clean sweep the games give only a bound: the rating lies where the arrow points. "
+    "Fixed players are red.",
     "attempts": "Each line is one attempt to beat the frozen mixture, and ends where it was dropped. The "
     "higher the best one gets, the weaker the mixture.",
     "exact": "What a true best response would win against the last mixture, in training. Lower is better.",

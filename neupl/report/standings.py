@@ -36,10 +36,14 @@ def ladder_figure(name: str, ladder: Ladder) -> Figure:
     figure, axes = new_figure(f"Ladder: {name}", height=max(3.3, 1 + 0.22 * len(ladder.rungs)))
     for place, rung in enumerate(ladder.rungs):
         colour = BLUE if rung.player.startswith(("agent ", "last mixture")) else VERMILION
-        axes.plot(rung.ci90, [place] * 2, color=colour)
-        axes.plot(rung.rating, place, "o", color=colour, markersize=4)
+        low, high = rung.lead_ci90 or (None, None)
+        if low is not None and high is not None:
+            axes.plot([low, high], [place] * 2, color=colour)
+            axes.plot(rung.lead or 0, place, "o", color=colour, markersize=4)
+        elif (bound := high if low is None else low) is not None:
+            axes.plot(bound, place, "<" if low is None else ">", color=colour)
     axes.set_yticks(range(len(ladder.rungs)), [shortened(rung.player, 22) for rung in ladder.rungs])
-    axes.set(xlabel="rating", ylim=(len(ladder.rungs) - 0.5, -0.5))
+    axes.set(xlabel="rating over the last mixture", ylim=(len(ladder.rungs) - 0.5, -0.5))
     axes.grid(axis="y", color="#eeeeee")
     return figure
 

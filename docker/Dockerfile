@@ -17,8 +17,12 @@ RUN sh /opt/neupl/docker/install.sh /opt/venv "$DEVICE" "$EXTRAS" \
     && chown neupl /runs
 
 # Numba cannot keep its compiled code beside a package that belongs to root.
+# GKE mounts the GPU's driver under /usr/local/nvidia, and leaves the library path to the image.
+# Torch's Triton kernels would need a C compiler.
 ENV PATH=/opt/venv/bin:$PATH \
     NUMBA_CACHE_DIR=/home/neupl/.cache/numba \
+    LD_LIBRARY_PATH=/usr/local/nvidia/lib64 \
+    TORCH_DISABLE_NATIVE_JIT=1 \
     RAY_USAGE_STATS_ENABLED=0
 USER 1000
 WORKDIR /runs

@@ -1,6 +1,9 @@
 import os
 import random
 import signal
+import subprocess
+import sys
+import textwrap
 import threading
 
 import numpy as np
@@ -84,9 +87,29 @@ def test_a_gpu_that_is_counted_but_broken_is_passed_over_or_refused(shared_ray, 
 
 def test_the_freest_gpu_that_works_comes_first(monkeypatch):
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 3)
-    monkeypatch.setattr(gpus, "_free_memory_after_a_trial", lambda index: {0: GB, 2: 8 * GB}[index])
+    monkeypatch.setattr(gpus, "_free_memory_after_a_trial", lambda name: {"4": GB, "7": 8 * GB}[name])
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4,6,7")
     assert gpus.try_gpus().working == [2, 0] and gpus.visible_gpus() == ["4", "6", "7"]
+    with gpus.only_these_gpus([2, 0]):
+        assert os.environ["CUDA_VISIBLE_DEVICES"] == "7,4"
+    assert os.environ["CUDA_VISIBLE_DEVICES"] == "4,6,7"
+
+
+def test_a_clusters_gpu_that_fails_its_trial_is_kept_from_learners():
+    """Ray is told of two GPUs that do not exist."""
+    code = """
+        import contextlib, neupl.cluster, ray, time
+        from neupl.cluster.gpus import try_cluster_gpus
+        from neupl.cluster.private_ray import on_loopback
+        with on_loopback(), contextlib.ExitStack() as held:
+            ray.init("local", num_cpus=1, num_gpus=2, include_dashboard=False)
+            held.callback(ray.shutdown)
+            found = try_cluster_gpus(1, held)
+            time.sleep(1)
+            print(found.working, ray.available_resources().get("GPU", 0), found.trouble)
+    """
+    done = subprocess.run([sys.executable, "-c", textwrap.dedent(code)], capture_output=True, text=True)
+    assert "[] 0 The cluster has a GPU, but torch on that node sees none" in done.stdout, done.stderr
 
 
 def test_a_start_that_fails_leaves_the_folder_free(shared_ray, tmp_path, monkeypatch):

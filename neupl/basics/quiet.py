@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 VERBOSE = os.environ.get("NEUPL_VERBOSE", "0") != "0"  # shows all that Ray and others say
+# On CUDA, torch would hand some products to Triton, which needs a C compiler. It reads this at its import.
+NO_TRITON = {"TORCH_DISABLE_NATIVE_JIT": os.environ.get("TORCH_DISABLE_NATIVE_JIT", "1")}
 # Where they are installed, TensorFlow and JAX would cost every process that imports RLlib 1 GB.
 LEAN_RLLIB = {"RLLIB_TEST_NO_TF_IMPORT": "1", "RLLIB_TEST_NO_JAX_IMPORT": "1"}
 

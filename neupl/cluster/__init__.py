@@ -2,12 +2,13 @@
 
 import os
 
-from neupl.basics.quiet import LEAN_RLLIB, VERBOSE
+from neupl.basics.quiet import LEAN_RLLIB, NO_TRITON, VERBOSE
 
 # Ray reads these as it is imported, and the processes that it starts here inherit them.
 ENVIRONMENT = {
     "RAY_USAGE_STATS_ENABLED": "0",  # they make Ray call outside hosts
     **LEAN_RLLIB,
+    **NO_TRITON,
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
 }
 os.environ.update(ENVIRONMENT)

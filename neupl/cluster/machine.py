@@ -3,6 +3,7 @@
 import math
 import os
 import shutil
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -60,3 +61,11 @@ def _file_cache(group: Path) -> int:
         counts = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
         return sum(int(counts.get(f"total_{k}", counts.get(k, 0))) for k in ("active_file", "inactive_file"))
     return 0
+
+
+def own_clock() -> float:
+    """Seconds, less those that this thread has waited for a core, which more runners cannot shorten."""
+    try:
+        return time.monotonic() - int(Path("/proc/thread-self/schedstat").read_text().split()[1]) / 1e9
+    except (OSError, ValueError, IndexError):
+        return time.monotonic()

@@ -6,7 +6,7 @@ import os
 import socket
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ import neupl
 from neupl.basics.errors import UserError
 from neupl.basics.user_code import loaded_user_modules
 from neupl.cluster import ENVIRONMENT
-from neupl.cluster.gpus import Gpus, try_gpus
+from neupl.cluster.gpus import Gpus, only_these_gpus, try_cluster_gpus, try_gpus
 from neupl.cluster.machine import Machine, this_machine
 from neupl.cluster.orphans import descendants, ending_orphans
 from neupl.cluster.placement import Placement, describe, place_locally, place_on_cluster
@@ -30,7 +30,6 @@ SMALL_MESSAGES_GO_DIRECT = {"max_direct_call_object_size": 2**21}  # not through
 PRELOAD = {"preload_python_modules": ["neupl.rllib.preload"]}
 # Ray lowers its workers' priority. A lone runner would then get behind the learner's second thread.
 AS_URGENT_AS_THE_DRIVER = {"worker_niceness": 0}
-NO_CUDA = "The cluster has a GPU, but torch on that node sees none"
 CONNECT_SECONDS = 5.0
 GRACE_SECONDS = 10.0  # for a run that has just ended to give its CPUs back
 
@@ -51,8 +50,8 @@ def ray_session(config: Config, address: str | None, notify: Notify) -> Iterator
     local = None
     if not cluster and not _running():
         local = place_locally(asked, this_machine(len(gpus)))._replace(**extras)
-    with _connected(cluster, local, asked.wait_seconds):
-        placement = local or _place_in_running_ray(asked, len(gpus), extras, notify)
+    with _connected(cluster, local, asked.wait_seconds, gpus), ExitStack() as held:
+        placement = local or _place_in_running_ray(asked, len(gpus), extras, notify, held)
         _require_custom_resources(config.rllib.get("custom_resources_per_env_runner", {}), placement)
         yield placement
 
@@ -113,7 +112,9 @@ def _running() -> bool:
 
 
 @contextmanager
-def _connected(cluster: str | None, local: Placement | None, wait_seconds: float) -> Iterator[None]:
+def _connected(
+    cluster: str | None, local: Placement | None, wait_seconds: float, gpus: Sequence[int] = ()
+) -> Iterator[None]:
     if cluster and not _running():
         _require_reachable(cluster, wait_seconds)
     with quiet_ray(), ExitStack() as on_leaving:
@@ -125,7 +126,7 @@ def _connected(cluster: str | None, local: Placement | None, wait_seconds: float
             on_leaving.enter_context(on_loopback())
             before = descendants()
             on_leaving.callback(ray.shutdown)
-            with quick_start():
+            with quick_start(), only_these_gpus(list(gpus)):
                 init_ray(
                     address="local",
                     num_cpus=max(1, local.cpus),
@@ -189,7 +190,9 @@ def _runtime_env() -> dict[str, Any]:
     }
 
 
-def _place_in_running_ray(asked: Resources, gpus: int, extras: dict[str, Any], notify: Notify) -> Placement:
+def _place_in_running_ray(
+    asked: Resources, gpus: int, extras: dict[str, Any], notify: Notify, held: ExitStack
+) -> Placement:
     """`gpus` are the driver's. A GPU that a remote learner would get is tried where it is."""
     import ray
 
@@ -197,11 +200,11 @@ def _place_in_running_ray(asked: Resources, gpus: int, extras: dict[str, Any], n
     placement = place_on_cluster(asked, total.get("CPU", 0), total.get("GPU", 0), gpus)._replace(**extras)
     _wait_for_room(placement, asked, notify)
     if placement.gpus:
-        found = ray.get(
-            ray.remote(try_gpus).options(num_cpus=0, num_gpus=placement.gpus_per_learner).remote()
-        )
-        if not _working(found if found.working else Gpus([], found.trouble or NO_CUDA), asked, notify):
-            return _place_in_running_ray(asked.model_copy(update={"gpus_per_learner": 0}), 0, extras, notify)
+        found = try_cluster_gpus(placement.gpus_per_learner, held)
+        enough = len(found.working) >= placement.gpus or not found.trouble
+        if not _working(found if enough else found._replace(working=[]), asked, notify):
+            on_the_cpu = asked.model_copy(update={"gpus_per_learner": 0})
+            return _place_in_running_ray(on_the_cpu, 0, extras, notify, held)
     return placement
 
 

@@ -3,12 +3,13 @@
 One call serves many networks of one shape, each row going through its own.
 """
 
+import threading
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
 from neupl.basics.arrays import Float32Array, IntArray
+from neupl.basics.compiling import compiled
 from neupl.models.helper import shared_out
 from neupl.models.product import ROWS, add_products, aligned, multiply_sparse, padded
 from neupl.models.tiles import ADD, ADD_RELU, GATE, LANES
@@ -33,7 +34,7 @@ class BlockedMLP:
         self._layers = self._zero_layers()
         for layer, weight, bias in zip(self._layers, weights, biases, strict=True):
             layer[:, : weight.shape[1], : weight.shape[2]], layer[:, -1, : bias.shape[1]] = weight, bias
-        self._scratch = self._hidden(BLOCK)
+        self._scratches: dict[int, tuple[Float32Array, ...]] = {}
 
     def __call__(
         self,
@@ -56,7 +57,7 @@ class BlockedMLP:
         outputs = np.empty((len(inputs), self._widths[-1]), np.float32)
 
         def work(piece: int) -> None:
-            hidden = kept or self._spare(piece)
+            hidden = kept or self._scratch()
             _forward(
                 self._layers, self._widths, hidden, order, pieces[piece], lookups, table, inputs, outputs
             )
@@ -76,7 +77,7 @@ class BlockedMLP:
         def work(piece: int) -> tuple[Float32Array, ...]:
             sums, table = self._zero_layers(), np.zeros(table_shape, np.float32)
             given = (turned, self._widths, hidden, order, pieces[piece], lookups, gradient)
-            _backward(*given, self._spare(piece), zeros, sums, table, inputs)
+            _backward(*given, self._scratch(), zeros, sums, table, inputs)
             return table, *sums
 
         (table, *sums), *others = shared_out(work, len(pieces))
@@ -92,8 +93,11 @@ class BlockedMLP:
         )
         return np.array_split(blocks, count) if count > 1 else [blocks]
 
-    def _spare(self, piece: int) -> tuple[Float32Array, ...]:
-        return self._hidden(BLOCK) if piece else self._scratch
+    def _scratch(self) -> tuple[Float32Array, ...]:
+        """Each thread has its own, since a pass releases the GIL."""
+        if (thread := threading.get_ident()) not in self._scratches:
+            self._scratches[thread] = self._hidden(BLOCK)
+        return self._scratches[thread]
 
     def _turned(self, first_too: bool) -> tuple[Float32Array, ...]:
         """The transposed weights. The first layer's serve only for the gradient of the inputs."""
@@ -113,7 +117,7 @@ class BlockedMLP:
         return tuple(aligned(1, rows, width)[0] for width in self._widths.tolist())
 
 
-@njit(cache=True)
+@compiled()
 def _blocks(networks: IntArray, count: int, remember: bool) -> tuple[IntArray, IntArray]:
     """The rows in the order of their networks; each block's network, first row, rows, and place in memory."""
     starts = np.zeros(count + 1, np.int64)
@@ -135,12 +139,12 @@ def _blocks(networks: IntArray, count: int, remember: bool) -> tuple[IntArray, I
     return order, blocks[:made]
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _part(matrix: Float32Array, top: int, rows: int, width: int) -> Float32Array:
     return matrix[top : top + rows + -rows % ROWS, : width + -width % LANES]
 
 
-@njit(cache=True)
+@compiled()
 def _gather(source: Float32Array, chosen: IntArray, block: Float32Array, top: int) -> None:
     """Padding is zero, so that it adds nothing to any sum."""
     flat = block[top : top + len(chosen) + -len(chosen) % ROWS].reshape(-1)
@@ -152,20 +156,20 @@ def _gather(source: Float32Array, chosen: IntArray, block: Float32Array, top: in
             block[target, column] = source[origin, column]
 
 
-@njit(cache=True)
+@compiled()
 def _scatter(block: Float32Array, top: int, chosen: IntArray, target: Float32Array) -> None:
     for row in range(len(chosen)):
         for column in range(target.shape[1]):
             target[np.uint64(chosen[row]), column] = block[np.uint64(top + row), column]
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _add_row(source: Float32Array, origin: int, target: Float32Array, row: int, width: int) -> None:
     for column in range(width):
         target[np.uint64(row), column] += source[np.uint64(origin), column]
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _forward(
     layers: tuple,
     widths: IntArray,
@@ -198,7 +202,7 @@ def _forward(
         _scatter(hidden[-1], top, chosen, outputs)
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _backward(
     turned: tuple,
     widths: IntArray,

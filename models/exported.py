@@ -19,8 +19,16 @@ class ExportedPolicy(nn.Module):
 
     def forward(self, masks: Tensor, agents: Tensor, *seen: Tensor) -> Tensor:
         observations = dict(zip((VECTOR, PIXELS), seen, strict=False))
-        logits = _logits(self.network, observations, agents.clamp(min=1))
+        if PIXELS in observations:  # ONNX cannot reshape a batch of no rows, so one row more goes through
+            padded = {key: _with_one_more_row(tensor) for key, tensor in observations.items()}
+            logits = _logits(self.network, padded, _with_one_more_row(agents).clamp(min=1))[:-1]
+        else:
+            logits = _logits(self.network, observations, agents.clamp(min=1))
         return masked(logits * (agents > 0)[:, None], masks).softmax(1)
+
+
+def _with_one_more_row(tensor: Tensor) -> Tensor:
+    return torch.cat([tensor, tensor.new_zeros(1, *tensor.shape[1:])])
 
 
 def _logits(network: PopulationNetwork, observations: Observations, agents: Tensor) -> Tensor:

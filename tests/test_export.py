@@ -25,7 +25,7 @@ def assert_agrees(run, file):
     seen = {**by_seat(game), "action_mask": game.masks.reshape(200, -1)}
     agents = rng.integers(population.size + 1, size=200)
     each = np.array([population.agent(agent).probabilities(seen) for agent in range(population.size + 1)])
-    for rows in (1, 200):
+    for rows in (0, 1, 200):
         inputs = {name: array[:rows] for name, array in (seen | {"agent": agents}).items()}
         (found,) = session.run(["probabilities"], inputs)
         np.testing.assert_allclose(found, each[agents, np.arange(200)][:rows], rtol=0, atol=1e-5)

@@ -1,3 +1,4 @@
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -100,3 +101,15 @@ def test_whitening_evens_out_directions_and_bounds_rare_values():
     np.testing.assert_allclose(np.cov(white[:, :2].T), np.eye(2), atol=0.02)
     np.testing.assert_allclose(white[:, 2], 1, atol=1e-4)
     assert 7 < white[:, 3].max() < 8.1
+
+
+def test_threads_that_share_a_population_get_the_probabilities_of_one():
+    population, rng = neupl.load("example"), np.random.default_rng(0)
+    seen = [
+        {"observation": rng.random((3000, 13), np.float32), "action_mask": np.ones((3000, 4))}
+        for _ in range(4)
+    ] * 50
+    player = population.agent(2)
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(player.probabilities, seen))
+    assert all(np.array_equal(one, player.probabilities(each)) for one, each in zip(found, seen, strict=True))

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from neupl import UserError
 from neupl.envs.tinyfighter import NOTHING, POSITION
 from neupl.experiment.run_folder import find_run
 from neupl.experiment.trained import open_run
@@ -132,3 +133,13 @@ def test_in_poker_the_other_card_stays_hidden_until_the_end():
         "Bet",
     ]
     assert table.answer("step", {"match": state["match"], "action": 1})["over"]
+
+
+def test_new_games_in_one_tab_do_not_end_the_game_in_another():
+    table = Table(open_run(find_run("example")))
+    played, idle = (table.answer("new", {})["match"] for _ in range(2))
+    for _ in range(20):
+        table.answer("new", {})
+        assert table.answer("step", {"match": played, "action": NOTHING})["match"] == played
+    with pytest.raises(UserError, match="That match is over"):
+        table.answer("look", {"match": idle})

@@ -44,6 +44,7 @@ class Table:
         number = self._begin(request) if verb == "new" else request.match
         if number not in self._matches:
             raise UserError("That match is over. Start a new one.")
+        self._matches[number] = self._matches.pop(number)  # so the first is the idlest
         if verb == "step":
             self._matches[number].play(request.action)
         return {"match": number, **self._matches[number].state(request.chances)}
@@ -56,7 +57,7 @@ class Table:
         number, seat = next(self._numbers), request.seat if self._style == "buttons" else 0
         self._matches[number] = Match(self._run, request.agent, seat, self._rng)
         if len(self._matches) > MOST_MATCHES:
-            self._matches.pop(min(self._matches)).game.close()
+            self._matches.pop(next(iter(self._matches))).game.close()
         return number
 
     def _about(self) -> dict[str, Any]:

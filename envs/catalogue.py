@@ -24,6 +24,7 @@ FAMILIES = {
     "openspiel": Family("outside.openspiel_game", "NAME"),
     "pettingzoo": Family("outside.pettingzoo_game", "MODULE:FACTORY"),
     "rllib": Family("outside.rllib_game", "MODULE:CLASS"),
+    "gymnasium": Family("outside.gymnasium_game", "MODULE:CLASS"),
     "batched": Family("outside.own_batch", "MODULE:FACTORY"),
 }
 
@@ -53,6 +54,11 @@ def make_reader(name: str, options: Mapping[str, Any]) -> Reader | None:
     """None for a game whose own observations are already the network's."""
     module, argument = _find(name)
     return module.reader(argument, options) if hasattr(module, "reader") else None
+
+
+def is_foreign(name: str) -> bool:
+    """Whether neupl turns the game's own observations into a network's."""
+    return hasattr(_find(name)[0], "reader")
 
 
 def rules_name(name: str) -> str:

@@ -27,6 +27,8 @@ class RandomPlay(NamedTuple):
     episodes: int
     largest_return: float
     in_turns: bool  # whether the seats never both had a choice
+    length: float  # the mean of the episodes that ended, in frames
+    options: dict[str, Any]  # see `BatchedGame.options_seen`
 
 
 def random_actions(masks: BoolArray, rng: np.random.Generator) -> IntArray:
@@ -42,6 +44,7 @@ def probe(name: str, options: Mapping[str, Any], rewards: str = "constant_sum") 
 def play_randomly(name: str, make_game: MakeGame) -> RandomPlay:
     game, rng = make_game(GAMES, 0), np.random.default_rng(0)
     spec, returns = game.spec, np.zeros(GAMES)
+    ended_at = np.zeros(GAMES)  # the frame at which each game last ended
     largest, frames, episodes, choices, shaped, in_turns = 0.0, 0, 0, 0, spec.shaped, True
     try:
         if game.starts_anywhere:  # so that a mistake in it shows now
@@ -62,6 +65,7 @@ def play_randomly(name: str, make_game: MakeGame) -> RandomPlay:
             returns += _checked(np.asarray(step.rewards), name)[:, 0]
             largest, ended = max(largest, float(np.abs(returns).max())), step.terminated | step.truncated
             returns[ended], episodes, frames = 0, episodes + int(ended.sum()), frames + 1
+            ended_at[ended] = frames
     finally:
         game.close()
     if not choices:
@@ -79,7 +83,10 @@ def play_randomly(name: str, make_game: MakeGame) -> RandomPlay:
         starts_anywhere=game.starts_anywhere,
         choices=round(choices / (SEATS * max(1, episodes)), 1),
     )
-    return RandomPlay(spec, game.facts(), GAMES * frames, episodes, largest, in_turns)
+    length = ended_at.sum() / max(1, episodes)
+    return RandomPlay(
+        spec, game.facts(), GAMES * frames, episodes, largest, in_turns, length, game.options_seen()
+    )
 
 
 def frames_a_second(make_game: MakeGame, games: int, seconds: float) -> float:

@@ -149,7 +149,7 @@ def test_a_flat_mask_is_for_each_part_wherever_that_fits(space, mask, allowed):
     ids=range(5),
 )
 def test_an_observation_outside_its_space_is_refused_by_name(space, seen):
-    layout = Layout(NAMES, [spaces.Dict(board=space)] * 2, [spaces.Discrete(2)] * 2, 1)
+    layout = Layout(NAMES, [spaces.Dict(board=space)] * 2, [spaces.Discrete(2)] * 2, 1, {})
     with pytest.raises(neupl.UserError, match=r"moon's observation\['board'\] .* outside its declared space"):
         layout.show(Seat({"observation": np.zeros(layout.frame_size)}, np.ones(2)), 1, {"board": seen}, True)
 

@@ -14,6 +14,7 @@ from neupl.envs.batched import index_below
 
 MAX_ACTIONS = 10_000
 EITHER = 2  # in Gymnasium's mask of a MultiBinary; 0 and 1 force that value
+ABOUT_ZERO = 1e-3  # a mask such as log(flags + 1e-8) is not exactly 0 where legal
 
 
 class Actions:
@@ -25,11 +26,19 @@ class Actions:
         self.count = math.prod(self._sizes)
         if self.count > MAX_ACTIONS:
             raise UserError(f"{player} has {self.count:,} actions, past the limit of {MAX_ACTIONS:,}.")
+        self._discrete = [
+            _action(space, iter([i])) for i in range(self.count * isinstance(space, spaces.Discrete))
+        ]
 
     def __getitem__(self, index: int) -> Any:
+        """In the types that `space.sample()` gives."""
         if isinstance(self.space, spaces.Discrete):
-            return index + int(self.space.start)
+            return self._discrete[index]
         return _action(self.space, map(int, np.unravel_index(index, self._sizes)))
+
+    def name(self, index: int) -> str:
+        with np.printoptions(legacy="1.25"):  # 3, and not np.int64(3)
+            return str(self[index])
 
     def index(self, action: Any) -> int | None:
         """The inverse of `self[index]`. None if it is no action."""
@@ -54,8 +63,17 @@ class Actions:
         parts = None if isinstance(self.space, spaces.Discrete) else self._part_masks(self.space, mask)
         if parts is not None:
             return reduce(np.logical_and.outer, parts).ravel()
-        flags = _flat(mask)
-        return flags != 0 if flags is not None and len(flags) == self.count else None
+        flags = numbers_of(mask)
+        if flags is None or len(flags) == self.count:
+            return None if flags is None else _allowed(flags)
+        shape = list(np.shape(mask)) if isinstance(mask, np.ndarray) and mask.ndim > 1 else []
+        starts = [
+            at for at in range(len(self._sizes)) if shape and self._sizes[at : at + len(shape)] == shape
+        ]
+        if len(starts) != 1:
+            return None
+        after = len(self._sizes) - starts[0] - len(shape)  # a grid over adjacent parts leaves the others free
+        return np.broadcast_to(_allowed(flags).reshape(shape + [1] * after), self._sizes).ravel()
 
     def from_list(self, legal: Any) -> BoolArray | None:
         """From the legal actions themselves, padded with -1 or not. None if they are no actions."""
@@ -88,12 +106,15 @@ class Actions:
             mask = [mask.get(name) for name in space]
         nested = isinstance(mask, tuple | list) and not any(map(np.isscalar, mask))
         if nested and len(mask) == len(members):
+            numbers = numbers_of([part for part in mask if part is not None])
+            if numbers is not None and is_additive(numbers):  # so a part of zeros allows everything
+                mask = [None if part is None or not np.any(numbers_of(part)) else part for part in mask]
             found = [self._part_masks(member, part) for member, part in zip(members, mask, strict=True)]
             if all(parts is not None for parts in found):
                 return [part for parts in found for part in parts or ()]
-        flags = _flat(mask)
+        flags = numbers_of(mask)
         if flags is not None and len(flags) == sum(sizes):
-            return np.split(flags != 0, np.cumsum(sizes)[:-1])
+            return np.split(_allowed(flags), np.cumsum(sizes)[:-1])
         if flags is not None and isinstance(space, spaces.MultiBinary) and len(flags) == len(sizes):
             return [np.array([flag != 1, flag in (1, EITHER)]) for flag in flags]
         return None
@@ -125,7 +146,7 @@ def _sizes(space: spaces.Space, player: Any) -> list[int]:
 
 def _action(space: Any, choices: Iterator[int]) -> Any:
     if isinstance(space, spaces.Discrete):
-        return next(choices) + int(space.start)
+        return np.dtype(space.dtype).type(next(choices) + int(space.start))
     if isinstance(space, spaces.Tuple):
         return tuple(_action(member, choices) for member in space)
     if isinstance(space, spaces.Dict):
@@ -134,13 +155,24 @@ def _action(space: Any, choices: Iterator[int]) -> Any:
     return (chosen + getattr(space, "start", 0)).astype(space.dtype)
 
 
-def _flat(mask: Any) -> np.ndarray | None:
+def numbers_of(mask: Any) -> np.ndarray | None:
     """Its numbers end to end, however they are nested. None if it holds anything else."""
     if isinstance(mask, tuple | list) and mask and not np.isscalar(mask[0]):
-        parts = [_flat(part) for part in mask]
+        parts = [numbers_of(part) for part in mask]
         return None if any(part is None for part in parts) else np.concatenate(parts)  # type: ignore[arg-type]
     flags = np.ravel(mask)
-    return flags if flags.dtype.kind in "biuf" else None
+    return (
+        flags if flags.dtype.kind in "biu" or flags.dtype.kind == "f" and not np.isnan(flags).any() else None
+    )
+
+
+def is_additive(flags: np.ndarray) -> bool:
+    """Whether a mask is made to be added to logits: 0 where legal, and below that where not."""
+    return flags.dtype.kind in "if" and flags.min(initial=0) < -ABOUT_ZERO and flags.max() <= ABOUT_ZERO
+
+
+def _allowed(flags: np.ndarray) -> BoolArray:
+    return flags >= -ABOUT_ZERO if is_additive(flags) else flags > 0
 
 
 def _is_flags(entries: np.ndarray, count: int) -> bool:

@@ -31,6 +31,13 @@ class Seat(NamedTuple):
         self.mask[:] = False
         self.mask[0] = True
 
+    def allow(self, legal: BoolArray | bool, actions: int) -> bool:
+        """Of the first `actions`. Returns whether any is legal: if none is, the seat waits."""
+        self.mask[:actions], self.mask[actions:] = legal, False
+        if not (free := bool(self.mask.any())):
+            self.wait()
+        return free
+
 
 class Match(ABC):
     """One game. It keeps both seats current, and makes a seat wait when it is not its turn."""

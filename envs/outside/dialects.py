@@ -10,13 +10,18 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 import pettingzoo.utils
-from gymnasium import spaces
+from gymnasium import Env, spaces
 from pettingzoo import AECEnv, ParallelEnv
 
 from neupl.basics.errors import UserError
-from neupl.envs.outside.turn_rewards import TurnRewards
+from neupl.envs.outside.rewards import TurnRewards
 
 EVERYONE = "__all__"
+WANTED = {
+    "pettingzoo": "a PettingZoo ParallelEnv or AECEnv",
+    "rllib": "an RLlib MultiAgentEnv",
+    "gymnasium": "a Gymnasium Env",
+}
 
 
 class Frame(NamedTuple):
@@ -124,6 +129,22 @@ class AsAsked(AtOnce):
         return self._out.issuperset(self.players)
 
 
+class ByPlayer(AsAsked):
+    """A Gymnasium Env that takes and gives dictionaries by player, as RLlib's do."""
+
+    def _players(self, shown: Any) -> list:
+        if not isinstance(shown, tuple) or not isinstance(shown[0], Mapping):
+            raise UserError(
+                f"{type(self.inner).__name__} is a game of one player: its reset gives no dictionary with an "
+                "observation for each."
+            )
+        declared = (
+            self.env.action_space if isinstance(getattr(self.env, "action_space", None), Mapping) else ()
+        )
+        by_player = set(shown[0]) <= set(declared)
+        return sorted(declared, key=str) if by_player else super()._players(shown)
+
+
 class InTurns(Dialect):
     """PettingZoo's AEC API. A frame is one move."""
 
@@ -164,10 +185,11 @@ def dialect_of(env: Any, family: str, name: str) -> Dialect:
         return AsAsked(env)
     if family == "pettingzoo" and isinstance(env, AECEnv | ParallelEnv):
         return InTurns(env) if isinstance(env, AECEnv) else AtOnce(env)
-    wanted = "an RLlib MultiAgentEnv" if family == "rllib" else "a PettingZoo ParallelEnv or AECEnv"
+    if isinstance(env, Env) and not is_rllibs:
+        return ByPlayer(env)
     other = "rllib" if is_rllibs else "pettingzoo" if isinstance(env, AECEnv | ParallelEnv) else None
     cure = f" Use game.name={other}:{name}." if other else ""
-    raise UserError(f"{name} must give {wanted}, not {type(env).__name__}.{cure}")
+    raise UserError(f"{name} must give {WANTED[family]}, not {type(env).__name__}.{cure}")
 
 
 def allow_old_imports() -> None:

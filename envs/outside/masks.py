@@ -10,12 +10,19 @@ import numpy as np
 
 from neupl.basics.arrays import BoolArray
 from neupl.basics.errors import UserError
-from neupl.envs.outside.actions import Actions
+from neupl.envs.outside.actions import Actions, is_additive, numbers_of
 from neupl.envs.outside.dialects import Dialect
 
 LISTS = ("legal_actions", "legal_moves", "valid_actions")  # of the actions themselves
 VAGUE = ("mask", "legal_moves", "valid_actions")  # may be something else, and then is passed over
 NAMES = ("action_mask", "action_masks", "avail_actions", "legal_actions", *VAGUE)
+SURELY_ILLEGAL = -1e3  # added to a logit
+
+
+class FoundMask(NamedTuple):
+    legal: BoolArray
+    place: str
+    numbers: np.ndarray | None  # as the game gave them; None for a list of actions
 
 
 def decoded(name: str, value: Any, actions: Actions) -> BoolArray | None:
@@ -23,15 +30,16 @@ def decoded(name: str, value: Any, actions: Actions) -> BoolArray | None:
     try:
         if name in LISTS:
             return actions.from_list(value)
-        if name == "mask" and isinstance(value, np.ndarray) and not np.isin(value, (0, 1)).all():
-            return None
+        if name == "mask" and isinstance(value, np.ndarray):
+            flags, additive = np.isin(value, (0, 1)), (value == 0) | (value <= SURELY_ILLEGAL)
+            if not (flags.all() or additive.all()):
+                return None
         return actions.from_flags(value)
     except (TypeError, ValueError):  # ragged, or not numbers
         return None
 
 
-def find_mask(observation: Any, info: Any, actions: Actions, player: Any) -> tuple[BoolArray, str] | None:
-    """The mask, and where it was."""
+def find_mask(observation: Any, info: Any, actions: Actions, player: Any) -> FoundMask | None:
     holders = [
         pair for pair in (("observation", observation), ("info", info)) if isinstance(pair[1], Mapping)
     ]
@@ -40,13 +48,39 @@ def find_mask(observation: Any, info: Any, actions: Actions, player: Any) -> tup
             if (value := holder.get(name)) is None:
                 continue
             if (mask := decoded(name, value, actions)) is not None:
-                return mask, f"{place}[{name!r}]"
+                return FoundMask(mask, f"{place}[{name!r}]", None if name in LISTS else numbers_of(value))
             if name not in VAGUE:
                 raise UserError(
                     f"{player} got a mask that does not fit its {actions.count} actions, {actions.space}: "
                     f"{place}[{name!r}] is {' '.join(repr(value).split()):.100}."
                 )
     return None
+
+
+class MaskReader:
+    """Reads a game's masks frame by frame.
+
+    All zeros mean nothing legal in a mask of flags, and everything in one to add to logits. So the first mask
+    that is not all zeros settles which kind the game gives.
+    """
+
+    def __init__(self) -> None:
+        self.places: set[str] = set()
+        self.additive: bool | None = None
+        self.some_empty = False
+
+    def legal(self, found: list[FoundMask | None]) -> list[BoolArray | bool]:
+        """From the masks of all the players who are asked in one frame."""
+        for mask in filter(None, found):
+            self.places.add(mask.place)
+            if self.additive is None and mask.numbers is not None and mask.numbers.any():
+                self.additive = is_additive(mask.numbers)
+        return [mask is None or self._allows_all(mask.numbers) or mask.legal for mask in found]
+
+    def _allows_all(self, numbers: np.ndarray | None) -> bool:
+        if numbers is None or self.additive is False or numbers.any():
+            return False
+        return self.additive or numbers.dtype.kind == "f"
 
 
 class MaskMethod(NamedTuple):

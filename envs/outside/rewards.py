@@ -1,4 +1,4 @@
-"""What a move of a turn-based game paid, whether the game says so in `rewards` or only through `last()`."""
+"""What a move paid: in whatever type, and in a turn-based game through `rewards` or only `last()`."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -6,9 +6,25 @@ from typing import Any
 
 from pettingzoo import AECEnv
 
+from neupl.basics.errors import UserError
+
+
+def as_number(reward: Any) -> float:
+    """Also from an array, a tensor or a list that holds one number."""
+    try:
+        while isinstance(reward, list | tuple):
+            (reward,) = reward
+        return float(reward.item() if hasattr(reward, "item") else reward)
+    except (TypeError, ValueError, RuntimeError):
+        raise UserError(f"A reward must be one number, not {' '.join(repr(reward).split()):.80}.") from None
+
+
+def _numbers(rewards: Mapping | None) -> dict:
+    return {name: as_number(reward) for name, reward in (rewards or {}).items()}
+
 
 class TurnRewards:
-    """`rewards` is believed wherever it says anything, so that nothing is counted twice."""
+    """`rewards` is believed wherever it says anything new, so that nothing is counted twice."""
 
     def __init__(self, env: Any, inner: Any) -> None:
         self._env, self._inner = env, inner
@@ -16,14 +32,27 @@ class TurnRewards:
         self._fills_rewards = False
         self._in_step = True  # whether `last()` has always shown a reward on the move that `rewards` did
         self._before: dict = {}
+        self._standing: dict = {}  # `rewards` before the move
+        self._adds_up = True  # whether `last()` has always given just what `rewards` showed
 
     def before_move(self) -> None:
-        self._before = self._owed()
+        self._before, self._standing = self._owed(), _numbers(getattr(self._env, "rewards", None))
 
     def after_move(self, mover: Any, players: list, over: bool) -> Mapping:
-        rewards, owed = dict(getattr(self._env, "rewards", None) or {}), self._owed()
+        rewards, owed = _numbers(getattr(self._env, "rewards", None)), self._owed()
         gains = self._gains(owed, mover, players)
         if any(rewards.values()):
+            handed = {
+                name: owed.get(name, 0) - self._before.get(name, 0) * (name != mover) for name in players
+            }
+            if (
+                self._fills_rewards
+                and self._adds_up
+                and rewards == self._standing
+                and not any(handed.values())
+            ):
+                return {}  # an earlier move's, left standing
+            self._adds_up &= all(abs(handed[name] - rewards.get(name, 0)) < 1e-6 for name in players)
             self._fills_rewards = True
             self._in_step &= all(abs(gains[name] - rewards.get(name, 0)) < 1e-6 for name in players)
             return rewards
@@ -35,7 +64,7 @@ class TurnRewards:
     def _owed(self) -> dict:
         """What `last()` would give each player."""
         holder = self._inner if isinstance(self._inner, AECEnv) else self._env
-        return dict(getattr(holder, "_cumulative_rewards", None) or {})
+        return _numbers(getattr(holder, "_cumulative_rewards", None))
 
     def _gains(self, owed: dict, mover: Any, players: list) -> dict:
         """A game should clear what the mover has collected, but some keep a running total."""

@@ -11,54 +11,61 @@ from gymnasium import spaces
 from PIL import Image
 
 from neupl.basics.arrays import UInt8Array
-from neupl.basics.errors import UserError
-from neupl.envs.batched import PIXELS, SEATS, VECTOR
+from neupl.basics.errors import UserError, did_you_mean
+from neupl.envs.batched import MASK, PIXELS, SEATS, VECTOR
 from neupl.envs.outside.actions import Actions
 from neupl.envs.outside.batch import Seat
-from neupl.envs.outside.masks import LISTS, NAMES, find_mask
-from neupl.envs.parallel_view import MASK
+from neupl.envs.outside.masks import LISTS, NAMES
+from neupl.envs.outside.parts import BOUNDS, MAX_VECTOR, Key, Part, bounds_seen, named, with_counts_as_numbers
 
-MAX_VECTOR = 100_000
 MIN_IMAGE_SIDE, MAX_IMAGE_SIDE = 10, 64  # a smaller image is read as a vector, and a larger one is shrunk
-WIDEST_SCALED_BOUND = 1e4  # a wider bound only means "any number"
-BOUNDS_WATCHED = 2000  # observations, which covers the random play before training
-
-Key = tuple[Any, ...]  # the way to a part of a nested observation
+WATCHED = 2000  # observations, which covers the random play before training
 
 
 class Layout:
     """Where each part of each seat's observation goes. A frame's vector ends with the seat, one-hot."""
 
     def __init__(
-        self, players: Sequence[Any], seen: Sequence[spaces.Space], acts: Sequence[spaces.Space], memory: int
+        self,
+        players: Sequence[Any],
+        seen: Sequence[spaces.Space],
+        acts: Sequence[spaces.Space],
+        memory: int,
+        bounds: Mapping[str, float],
     ) -> None:
+        """`bounds` name the parts that are read as numbers of up to that size, whatever is declared."""
         self.players, self.memory = list(players), memory
         self.actions = [Actions(space, player) for space, player in zip(acts, players, strict=True)]
-        self._seen, self._masks_found, self._strays = list(seen), set[str](), set[str]()
-        self._shown = 0
-        self._parts: list[list[tuple[Key, Any, slice, Any]]] = []
-        self._images: list[Key | None] = []
+        self._seen, self._strays, self._shown = list(seen), set[str](), 0
+        self._largest: dict[Key, float] = {}  # of each part's numbers so far
+        self._images: list[Part | None] = [None] * SEATS
         self.image_shape: tuple[int, ...] = ()
+        parts = [[Part(key, leaf, bounds.get(named(key))) for key, leaf in _leaves(s, ())] for s in seen]
+        names = [named(part.key) for own in parts for part in own]
+        for name in bounds.keys() - names:
+            raise UserError(f"game.options.{BOUNDS} names no part: {name}. {did_you_mean(name, names)}")
+        for seat, own in enumerate(parts):
+            for part in own:
+                shape = _image_shape(part, memory)
+                if self._images[seat] is None and shape and self.image_shape in ((), shape):
+                    self._images[seat], self.image_shape = part, shape
+        alike = seen[0] == seen[1]  # then the seats share their inputs
+        in_vector = [
+            [p for p in own if p is not image] for own, image in zip(parts, self._images, strict=True)
+        ]
+        self._parts: list[list[tuple[Part, slice]]] = []
         end = 0
-        for seat, space in enumerate(seen):
-            end = 0 if seat and space == seen[0] else end  # seats that see alike share their inputs
-            self._parts.append([])
-            self._images.append(None)
-            for key, part in _leaves(space, ()):
-                if (
-                    self._images[seat] is None
-                    and (shape := _image_shape(part))
-                    and self.image_shape in ((), shape)
-                ):
-                    self._images[seat], self.image_shape = key, shape
-                else:
-                    start, end = end, end + spaces.flatdim(part)
-                    self._parts[seat].append((key, part, slice(start, end), _scale(part)))
+        for own in with_counts_as_numbers(in_vector[: SEATS - alike], memory):
+            self._parts.append([(part, slice(end, end := end + part.width)) for part in own])
+        self._parts *= 1 + alike
         self.frame_size = end + SEATS
-        if self.frame_size * memory > MAX_VECTOR:
-            raise UserError(
-                f"An observation has {self.frame_size * memory:,} numbers, past the limit of {MAX_VECTOR:,}."
-            )
+
+    @property
+    def parts(self) -> list[Part]:
+        return [*(part for own in self._parts for part, _ in own), *filter(None, self._images)]
+
+    def bounds_seen(self) -> dict[str, float]:
+        return bounds_seen(self.parts, self._largest, (image.key for image in self._images if image))
 
     def show(self, target: Seat, seat: int, observation: Any, first: bool) -> None:
         """Add an observation to the seat's memory. An episode's first fills all of it."""
@@ -67,31 +74,28 @@ class Layout:
             _as_declared(observation, self._seen[seat]),
         )
         vector[seat - SEATS] = 1
-        for key, space, place, scale in self._parts[seat]:
-            value = self._part(seat, observation, key)
-            if isinstance(space, spaces.Discrete) and isinstance(value, int | np.integer):  # the quick way
-                if not 0 <= (choice := int(value) - int(space.start)) < int(space.n):
-                    raise self._outside(seat, key, str(value), space)
+        for part, place in self._parts[seat]:
+            value, space = self._part(seat, observation, part.key), part.space
+            if isinstance(space, spaces.Discrete) and isinstance(value, int | np.integer) and not part.bound:
+                if not 0 <= (choice := int(value) - int(space.start)) < int(space.n):  # the quick way
+                    raise self._outside(seat, part.key, str(value), space)
                 vector[place.start + choice] = 1
+                self._largest[part.key] = max(self._largest.get(part.key, 0), abs(int(value)))
             else:
-                vector[place] = self._numbers(seat, value, key, space) * scale
-        self._shown += 1
+                vector[place] = part.inputs(self._numbers(seat, value, part))
         if not np.isfinite(vector).all():
             raise UserError(f"{self.players[seat]} got an observation that is not finite.")
         _remember(target.observations[VECTOR].reshape(self.memory, -1), vector, first)
         if (image := self._images[seat]) is not None:
-            pixels = np.asarray(self._part(seat, observation, image))
+            pixels = np.asarray(self._part(seat, observation, image.key))
             if pixels.dtype != np.uint8 and not 0 <= pixels.min() <= pixels.max() <= 255:
-                raise self._outside(seat, image, f"values from {pixels.min()} to {pixels.max()}", "0 to 255")
+                raise self._outside(
+                    seat, image.key, f"values from {pixels.min()} to {pixels.max()}", "0 to 255"
+                )
+            self._watch(image, pixels.ravel())
+            pixels = (pixels * (255 / image.bound)).clip(max=255) if image.bound else pixels
             _remember(target.observations[PIXELS], self._shrunk(pixels), first)
-
-    def allow(self, target: Seat, seat: int, observation: Any, info: Any) -> None:
-        actions = self.actions[seat]
-        mask, place = find_mask(observation, info, actions, self.players[seat]) or (True, "")
-        self._masks_found.add(place)
-        target.mask[: actions.count], target.mask[actions.count :] = mask, False
-        if not target.mask.any():
-            raise UserError(f"{self.players[seat]} must act, but got a mask with no legal action.")
+        self._shown += 1
 
     def facts(self) -> dict[str, str]:
         """As far as play has shown them."""
@@ -99,36 +103,36 @@ class Layout:
         def each(spaces: Sequence[Any]) -> str:
             return " and ".join(dict.fromkeys(f"{' '.join(str(space).split()):.200}" for space in spaces))
 
-        return {
+        rescaled = dict.fromkeys(
+            f"{named(p.key)} as numbers up to {p.bound:g}" for p in self.parts if p.bound
+        )
+        facts = {
             "seats": ", ".join(map(str, self.players)),
             "observations": each(self._seen),
             "actions": each([actions.space for actions in self.actions]),
-            "mask": " and ".join(sorted(self._masks_found - {""})) or "none, so every action counts as legal",
-            **(
-                {"out of bounds": f"{', '.join(sorted(self._strays))}, read as it is"} if self._strays else {}
-            ),
+            "rescaled": ", ".join(rescaled),
+            "out of bounds": ", ".join(sorted(self._strays)) + ", read as it is" * bool(self._strays),
         }
+        return {topic: text for topic, text in facts.items() if text}
 
-    def _numbers(self, seat: int, value: Any, key: Key, space: Any) -> np.ndarray:
-        flat = np.ravel(value)
+    def _numbers(self, seat: int, value: Any, part: Part) -> np.ndarray:
+        flat, space = np.ravel(value), part.space
         if flat.dtype.kind not in "biuf" or len(flat) != math.prod(space.shape):
-            raise self._outside(seat, key, f"{value!r:.60} of shape {np.shape(value)}", space)
-        if isinstance(space, spaces.Box):  # a number past its bound loses nothing, and many games have some
-            if (
-                self._shown < BOUNDS_WATCHED
-                and ((flat < space.low.ravel()) | (flat > space.high.ravel())).any()
-            ):
-                self._strays.add(_named(key))
-            return flat
-        sizes = np.ravel(getattr(space, "nvec", space.n if isinstance(space, spaces.Discrete) else 2))
-        choices = flat.astype(np.float64) - np.ravel(getattr(space, "start", 0))
-        if not ((choices >= 0) & (choices < sizes) & (choices % 1 == 0)).all():
-            raise self._outside(seat, key, f"{flat.squeeze().tolist()!s:.60}", space)
-        if isinstance(space, spaces.MultiBinary):
-            return flat
-        one_hot = np.zeros(sizes.sum())
-        one_hot[sizes.cumsum() - sizes + choices.astype(int)] = 1
-        return one_hot
+            raise self._outside(seat, part.key, f"{value!r:.60} of shape {np.shape(value)}", space)
+        if isinstance(space, spaces.Box):
+            flat = flat.clip(min=-1) if part.is_mask and flat.dtype.kind in "if" else flat
+        elif not part.holds(flat):
+            raise self._outside(seat, part.key, f"{flat.squeeze().tolist()!s:.60}", space)
+        self._watch(part, flat)
+        return flat
+
+    def _watch(self, part: Part, flat: np.ndarray) -> None:
+        """A number past a Box's bound loses nothing, and many games have some, so it is only named."""
+        if self._shown < WATCHED:
+            largest = float(np.abs(flat.astype(np.float64)).max(initial=0))
+            self._largest[part.key] = max(self._largest.get(part.key, 0), largest)
+            if isinstance(part.space, spaces.Box) and not part.holds(flat):
+                self._strays.add(named(part.key))
 
     def _part(self, seat: int, observation: Any, key: Key) -> Any:
         try:
@@ -138,7 +142,7 @@ class Layout:
 
     def _outside(self, seat: int, key: Key, found: str, space: Any) -> UserError:
         return UserError(
-            f"{self.players[seat]}'s {_named(key)} is {found}, outside its declared space: {space!s:.200}. "
+            f"{self.players[seat]}'s {named(key)} is {found}, outside its declared space: {space!s:.200}. "
             "Mend the game or its observation_space."
         )
 
@@ -175,27 +179,18 @@ def _as_declared(observation: Any, space: spaces.Space) -> Any:
     return observation if isinstance(space, spaces.Dict) else observation.get(VECTOR, observation)
 
 
-def _named(key: Key) -> str:
-    return "observation" + "".join(f"[{name!r}]" for name in key)
-
-
-def _image_shape(space: spaces.Space) -> tuple[int, ...]:
-    """As the network gets it; empty for what is no image."""
+def _image_shape(part: Part, memory: int) -> tuple[int, ...]:
+    """As the network gets it; empty for what is no image. A board of small codes is none, if it fits."""
+    space = part.space
     if not isinstance(space, spaces.Box) or space.dtype != np.uint8 or len(space.shape) not in (2, 3):
         return ()
     height, width, channels = (*space.shape, 1)[:3]
     if min(height, width) < MIN_IMAGE_SIDE or channels > 4 or space.high.max() < 128:
         return ()
+    if part.bound and part.bound < 128 and part.width * memory <= MAX_VECTOR // 4:
+        return ()
     factor = math.ceil(max(height, width) / MAX_IMAGE_SIDE)
     return max(1, height // factor), max(1, width // factor), channels
-
-
-def _scale(space: spaces.Space) -> Any:
-    """Brings bounded numbers into -1..1."""
-    if not isinstance(space, spaces.Box):
-        return 1
-    bound = np.maximum(np.abs(space.low.astype(float)), np.abs(space.high.astype(float))).ravel()
-    return 1 / np.where((bound > 1) & (bound <= WIDEST_SCALED_BOUND), bound, 1)
 
 
 def _remember(memory: np.ndarray, frame: np.ndarray, first: bool) -> None:

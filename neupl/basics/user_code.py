@@ -1,9 +1,10 @@
 """Importing a user's own game or network, and showing its exceptions as theirs."""
 
 import importlib
+import inspect
 import sys
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -108,6 +109,22 @@ def call_with_options(factory: Callable[..., Any], section: str, *arguments: Any
             if "unexpected keyword argument" in str(error) or "required positional argument" in str(error):
                 raise UserError(f"{section} do not fit: {error}.") from None
             raise
+
+
+def call_with_config(factory: Callable[..., Any], options: Mapping[str, Any]) -> Any:
+    """RLlib hands a game its options as one dictionary, but some take them by name."""
+    first = next(iter(inspect.signature(factory).parameters.values()), None)
+    takes_config = (
+        first is not None
+        and first.kind in (first.POSITIONAL_ONLY, first.POSITIONAL_OR_KEYWORD)
+        and first.name not in options
+        and (
+            first.default in (first.empty, {})
+            or any(word in first.name for word in ("conf", "cfg", "ctx", "context"))
+        )
+    )
+    arguments, named = ([dict(options)], {}) if takes_config else ([], options)
+    return call_with_options(factory, "game.options", *arguments, **named)
 
 
 def _their_frames(error: BaseException) -> list[traceback.FrameSummary]:

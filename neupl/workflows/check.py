@@ -6,7 +6,7 @@ from neupl.basics.listener import Listener
 from neupl.envs.probe import GAMES, RandomPlay, frames_a_second, play_randomly
 from neupl.experiment.config import Config
 from neupl.experiment.loading import Overrides, load_config, resolved
-from neupl.workflows.train import new_plan, open_opponents
+from neupl.workflows.train import as_seen, new_plan, open_opponents
 
 TIMED_GAMES, TIMED_SECONDS = 8, 0.3
 
@@ -16,7 +16,8 @@ def check(
 ) -> dict[str, str]:
     """Returns the findings by topic, and tells them to `listener`. Raises what `neupl.train` would."""
     settings, listener = load_config(config, overrides), listener or Listener()
-    game = resolved(settings).game
+    settings = as_seen(resolved(settings))
+    game = settings.game
     played = play_randomly(game.name, game.make)
     games = min(played.spec.max_batch, 256 if played.spec.compiled else TIMED_GAMES)
     speed = frames_a_second(game.make, games, TIMED_SECONDS)
@@ -46,7 +47,7 @@ def _findings(played: RandomPlay, rewards: str) -> dict[str, str]:
         "rewards": f"{paid}; returns reached {played.largest_return:.3g}"
         if played.largest_return
         else f"none came in {played.frames:,} frames of random play",
-        "episode length": f"{played.frames / played.episodes:.3g} frames in random play"
+        "episode length": f"{played.length:.4g} frames in random play"
         if played.episodes
         else f"over {played.frames // GAMES:,} frames: none ended in random play",
     }

@@ -9,6 +9,8 @@ population:
   sampler: afp
   random_share: 0
   anywhere_share: 0
+  warm_start: false
+  settle_in_order: false
 model:
   name: paper
   options:
@@ -25,6 +27,8 @@ appo:
   clip_param: 0.4  # RLlib's default
   floor_coeff: 0
   leniency: 0
+  exploration: 0
+  early_softness: 0
   vtrace_lambda: 1
   normalize_advantages: false
   fold_forced_frames: false

@@ -8,6 +8,8 @@ population:
   fp_steps: 2
   random_share: 0
   anywhere_share: 0
+  warm_start: false
+  settle_in_order: false
 model:
   name: paper
 appo:
@@ -26,6 +28,8 @@ appo:
   target_network_update_freq: 32  # RLlib's default, counted in updates
   floor_coeff: 0
   leniency: 0
+  exploration: 0
+  early_softness: 0
   vtrace_lambda: 1
   normalize_advantages: false
   fold_forced_frames: false

@@ -10,10 +10,10 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
-from numba import njit
 from pydantic import Field, model_validator
 
 from neupl.basics.arrays import BoolArray, Float32Array, FloatArray, IntArray, UInt8Array
+from neupl.basics.compiling import compiled
 from neupl.basics.settings import Settings
 from neupl.basics.streams import Streams, draw, make_streams
 from neupl.envs.batched import SEATS, VECTOR, BatchedGame, GameSpec, Step
@@ -65,6 +65,8 @@ class TinyFighter(BatchedGame):
             max_return=most,
             reward_scale=5 / most,
             entropy_coeff=0.04,
+            mixing_entropy=0.1,
+            mixing_gamma=0.975,  # an exchange is over within 40 frames
             frames_per_second=15,
             compiled=True,
         )
@@ -109,7 +111,7 @@ def build(argument: str, rules: Mapping[str, Any], games: int, seed: int) -> Tin
     return TinyFighter(games, seed, Rules(**rules))
 
 
-@njit(cache=True)
+@compiled()
 def _restart(
     constants: Any,
     fighters: FloatArray,
@@ -137,7 +139,7 @@ def _restart(
         _observe(rules, fighters[game], fighters[game], clocks[game], observations[game], masks[game])
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _scatter(rules: Any, pair: FloatArray, streams: Streams, game: int) -> None:
     """Close enough to fight, at any place on the stage, and after any number of hits."""
     room = rules.stage - 2 * rules.body
@@ -148,7 +150,7 @@ def _scatter(rules: Any, pair: FloatArray, streams: Streams, game: int) -> None:
         pair[seat, HEALTH] -= rules.damage * draw(streams, game, int(np.ceil(rules.health / rules.damage)))
 
 
-@njit(cache=True, _nrt=False)  # counting references to the arrays' views would take most of the time
+@compiled(_nrt=False)  # counting references to the arrays' views would take most of the time
 def _advance(
     constants: Any,
     fighters: FloatArray,
@@ -173,19 +175,19 @@ def _advance(
         _observe(rules, pair, history[game, (clock + 1) % slots], clock, observations[game], masks[game])
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _facing(seat: int) -> int:
     return 1 - 2 * seat
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _remember(pair: FloatArray, slot: FloatArray) -> None:
     for seat in range(SEATS):
         for field in range(FIELDS):
             slot[seat, field] = pair[seat, field]
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _act(rules: Any, pair: FloatArray, seat: int, action: int) -> float:
     """Move a fighter's timers on, and return how far it tries to step towards the other."""
     stride = 0.0
@@ -198,7 +200,7 @@ def _act(rules: Any, pair: FloatArray, seat: int, action: int) -> float:
     return stride
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _move(rules: Any, pair: FloatArray, first: float, second: float) -> None:
     """Retreats come first; then advances share the room that is left, so that bodies never overlap."""
     wall = (rules.stage - rules.body) / 2
@@ -211,14 +213,14 @@ def _move(rules: Any, pair: FloatArray, first: float, second: float) -> None:
     pair[1, POSITION] -= min(max(second, 0.0), room)
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _hits(rules: Any, pair: FloatArray, seat: int) -> bool:
     active = rules.startup < pair[seat, KICKING] <= rules.startup + rules.active
     reach = rules.leg * (2 if pair[1 - seat, KICKING] > 0 else 1)
     return active and not pair[seat, LANDED] and pair[1, POSITION] - pair[0, POSITION] - rules.body <= reach
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _exchange_hits(rules: Any, pair: FloatArray) -> float:
     """Land this frame's hits and end finished kicks. Returns seat 0's damage dealt less taken."""
     hits = (_hits(rules, pair, 0), _hits(rules, pair, 1))
@@ -236,7 +238,7 @@ def _exchange_hits(rules: Any, pair: FloatArray) -> float:
     return pair[0, HEALTH] - pair[1, HEALTH] - lead
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _observe(
     rules: Any, now: FloatArray, past: FloatArray, clock: int, seen: Float32Array, masks: BoolArray
 ) -> None:

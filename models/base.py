@@ -1,13 +1,13 @@
 """What every population network is: one module that plays any of its agents."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 
 import torch
 from torch import Tensor, nn
 
-from neupl.basics.arrays import Float32Array, IntArray
+from neupl.basics.arrays import Arrays, Float32Array, IntArray
 from neupl.envs.batched import GameSpec
 
 Observations = dict[str, Tensor]
@@ -70,6 +70,13 @@ class PopulationNetwork(nn.Module, ABC):
         """A warm start. Needed only where `agents_own_their_weights`."""
         raise NotImplementedError
 
+    def agent_stacks(self) -> list[Tensor]:
+        """The actors' parameters that hold a row for each agent. Each row may then learn at its own rate."""
+        return []
+
+    def soften(self, share: float) -> None:
+        """Optional: take this share off every logit, so that a warm start can change its mind."""
+
     def rows(self, agents: Tensor) -> Tensor:
         """Each agent's row of the interaction graph."""
         return self.graph.index_select(0, agents - 1)
@@ -77,6 +84,10 @@ class PopulationNetwork(nn.Module, ABC):
     def one_hot(self, opponents: Tensor) -> Tensor:
         zeros = self.graph.new_zeros(len(opponents), self.graph.shape[1] + 1)
         return zeros.scatter_(1, opponents[:, None], 1.0)
+
+
+def arrays_of(tensors: Mapping[str, Tensor]) -> Arrays:
+    return {name: tensor.numpy(force=True).copy() for name, tensor in tensors.items()}
 
 
 def masked(logits: Tensor, masks: Tensor) -> Tensor:

@@ -46,6 +46,12 @@ class IndependentNetwork(PopulationNetwork):
     def critic(self, features: Tensor, agents: Tensor, opponents: Tensor) -> Tensor:
         return self.critics(torch.cat([features, self.codes.index_select(0, opponents)], 1), agents - 1)[:, 0]
 
+    def agent_stacks(self) -> list[Tensor]:
+        return self.actors.stacks()
+
+    def soften(self, share: float) -> None:
+        self.actors.scale_outputs(1 - share)
+
     def copy_agent(self, source: int, target: int) -> None:
         for networks in (self.actors, self.critics):
             networks.copy_network(source - 1, target - 1)

@@ -99,6 +99,12 @@ class LightNetwork(PopulationNetwork):
     def actor_layers(self) -> Layers:
         return self.actors.layers()
 
+    def agent_stacks(self) -> list[Tensor]:
+        return self.actors.stacks()
+
+    def soften(self, share: float) -> None:
+        self.actors.scale_outputs(1 - share)
+
     def copy_agent(self, source: int, target: int) -> None:
         self.actors.copy_network(source - 1, target - 1)
 

@@ -1,10 +1,13 @@
 """A small network for each agent, with each layer of all of them computed as one batched product."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 
 import torch
 from torch import Tensor, nn
 
+from neupl.basics.arrays import FloatArray
 from neupl.models.base import Layers
 from neupl.models.fast_path import fits, run_blocked
 
@@ -55,6 +58,14 @@ class PerAgentMLP(nn.Module):
         for parameter in (*self.weights, *self.biases):
             parameter[target] = parameter[source]
 
+    def stacks(self) -> list[Tensor]:
+        return [part for layer in self._layers for part in layer]
+
+    @torch.no_grad()
+    def scale_outputs(self, factor: float) -> None:
+        for part in self._layers[-1]:
+            part *= factor
+
     def _padded(
         self, inputs: Tensor, indices: Tensor, ranks: Tensor, present: list[int], depth: int
     ) -> Tensor:
@@ -90,6 +101,16 @@ class SharedPlusOwnMLP(PerAgentMLP):
             (weight.add(shared[0], alpha=SHARED_PACE), bias.add(shared[1], alpha=SHARED_PACE))
             for (weight, bias), shared in pairs
         ]
+
+
+@contextmanager
+def slowed(stacks: list[Tensor], paces: FloatArray | None) -> Iterator[None]:
+    """Of what happens to the stacks meanwhile, each agent's row keeps only the share `paces`."""
+    before = [] if paces is None else [stack.detach().clone() for stack in stacks]
+    yield
+    with torch.no_grad():
+        for stack, old in zip(stacks, before, strict=False):
+            stack.lerp_(old, 1 - stack.new_tensor(paces).view(-1, *[1] * (stack.ndim - 1)))
 
 
 def _ranks(indices: Tensor, counts: Tensor) -> Tensor:

@@ -58,15 +58,21 @@ class SeparateNetworks(PopulationNetwork):
         for member in cast(Iterable[PopulationNetwork], self.members):
             member.fit_inputs(vectors)
 
+    def soften(self, share: float) -> None:
+        for member in cast(Iterable[PopulationNetwork], self.members):
+            member.soften(share)
+
     def copy_agent(self, source: int, target: int) -> None:
         self.members[target - 1].load_state_dict(self.members[source - 1].state_dict())
 
     def _each(self, outputs: Tensor, features: Tensor, agents: Tensor, head: Callable[..., Tensor]) -> Tensor:
         size, places = self.game.vector_size, self.pixel_places()
         shape = self.game.pixel_shape if places is None else places.shape
-        for agent in agents.unique().tolist():
-            rows = (agents == agent).nonzero()[:, 0]
-            member: PopulationNetwork = self.members[agent - 1]
+        counts = torch.bincount(agents - 1).tolist()  # on a GPU, the only wait
+        for index, rows in enumerate(agents.argsort(stable=True).split(counts)):
+            if not len(rows):
+                continue
+            member = cast(PopulationNetwork, self.members[index])
             observations = {VECTOR: features[rows, :size]}
             if self.game.pixel_shape:
                 observations[PIXELS] = features[rows, size:].to(torch.uint8).view(-1, *shape)

@@ -169,9 +169,10 @@ def test_the_compiled_loss_gives_torchs_value_and_gradients(normalize, trailing)
     masks[torch.arange(240), actions] = True
     batch = {"action_mask": masks, "actions": actions, "loss_mask": torch.rand(240) < 0.9}
     batch |= {"action_logp": -2 * torch.rand(240), "rewards": torch.randn(240), "discounts": torch.rand(240)}
+    batch |= {"importance": 2 * torch.rand(240), "entropy_coeffs": 0.2 * torch.rand(240)}
     logits, values = torch.randn(240, 5, requires_grad=True), torch.randn(240, requires_grad=True)
     others = [logits.detach() + 0.3 * torch.randn(240, 5) for _ in range(2 * trailing)]
-    given = Coefficients(0.2, 0.5, 0.1, 0.05, 0.7 * trailing, 0.9, 16, normalize)
+    given = Coefficients(0.2, 0.5, 0.05, 0.7 * trailing, 0.9, 16, normalize)
     losses = [loss(batch, Outputs(logits, values, *others), given) for loss in (appo_loss, plain_loss)]
     assert "Compiled" in type(losses[0].total.grad_fn).__name__
     found = [(*loss, *torch.autograd.grad(3 * loss.total, [logits, values])) for loss in losses]

@@ -41,6 +41,7 @@ def learner_and_batch(*overrides):
         for parameter in learner.population.network.parameters():
             parameter += 0.05 * torch.randn_like(parameter)
     batch = {key: torch.tensor(column) for key, column in columns.items()}
+    batch["entropy_coeffs"] = torch.full_like(batch["rewards"], config.appo.entropy_coeff)
     return learner, {**batch, "terminateds": batch["loss_mask"] & (batch["discounts"] == 0)}
 
 
@@ -90,7 +91,8 @@ def test_on_policy_vtrace_is_the_lambda_return_up_to_a_bootstrap_row():
     rewards, values = torch.tensor([1.0, 2, 3, 0]), torch.tensor([0.5, -1, 2, 7])
     discounts, behaviour = torch.tensor([0.9, 0.5, 0.9, 0]), torch.tensor([0, 0, 0, BOOTSTRAP_LOG_PROB])
     appo = Appo(rollout_fragment_length=4, vtrace_lambda=0.8)
-    advantages = vtrace(-behaviour, rewards, discounts, values, coefficients(appo, 0))
+    batch = {"rewards": rewards, "discounts": discounts, "importance": torch.ones(4)}
+    advantages = vtrace(-behaviour, batch, values, coefficients(appo))
     third = 3 + 0.9 * 7
     second = 2 + 0.5 * (0.2 * 2 + 0.8 * third)
     first = 1 + 0.9 * (0.2 * -1 + 0.8 * second)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from neupl.experiment.checkpoints import Counters
+from neupl.experiment.config import Resources
 from neupl.learning.meter import RunMeter
 from neupl.learning.samples import Episodes, Sample
 from neupl.rllib import algorithm
@@ -68,13 +69,13 @@ def simulate(monkeypatch, group, updates=3000):
     loop.__dict__.update(
         config=SimpleNamespace(num_env_runners=len(group.runners), num_learners=0),
         env_runner_group=group,
-        _pacer=Pacer(1, 2),
+        _pacer=Pacer(1, Resources().queue_batches),
         _meter=meter,
         _update=update,
         _enough=lambda: meter.counters.updates >= updates or group.now > 500,
-        _settings=lambda: SimpleNamespace(training=None),
+        _settings=lambda: SimpleNamespace(shares=None),
         **{"queue": deque(), "_unread": deque(), "_samples_per_batch": 1, "_warmed_up": False},
-        **{"weights": {}, "stream": 0},
+        **{"weights": {}, "stream": 0, "_roster": None},
     )
     loop.training_step()
     meter.counters.seconds = group.now
@@ -86,7 +87,7 @@ def test_plenty_of_runners_keep_the_learner_busy_with_fresh_samples(monkeypatch,
     group = StandIns(runners, updates_a_sample * UPDATE_SECONDS)
     line = simulate(monkeypatch, group)
     assert line["env_steps"] == 3000 * FRAMES > 0.98 * group.played
-    assert line["policy_lag"] < 1.5 * updates_a_sample + 4
+    assert line["policy_lag"] < 1.5 * updates_a_sample + 1
     assert line["learner_idle"] < 0.1 and len(line["runners"]) == runners
 
 

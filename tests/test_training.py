@@ -56,7 +56,7 @@ def test_new_weights_reach_a_remote_runner_for_both_seats(shared_ray):
         for own, others in ((LEFT, NOTHING), (NOTHING, KICK)):
             weights = {**algorithm.weights, "graph": np.array([[0, 0], [1, 0]], np.float32)}
             weights["actors.biases.2"] = 50 * np.eye(4, dtype=np.float32)[[others, own], None]
-            broadcast = Broadcast(0, weights, np.array([False, True]), 0)
+            broadcast = Broadcast(0, weights, np.array([0.0, 1.0]), 0)
             for _ in range(2):  # the first sample still holds episodes that began earlier
                 (sample,) = algorithm.env_runner_group.foreach_env_runner(
                     "sample", kwargs={"broadcast": broadcast}, local_env_runner=False

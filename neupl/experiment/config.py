@@ -30,7 +30,9 @@ class Population(Settings):
     nash_episodes: int = Field(200, ge=2)
     schedule: Annotated[Literal["concurrent", "sequential"], AnyCase] = "concurrent"
     steps_per_agent: int | None = Field(None, ge=1)
-    warm_start: bool = False
+    warm_start: Annotated[bool | None, NoneIfAuto] = None
+    warm_softening: Annotated[float | None, NoneIfAuto] = Field(None, ge=0, le=1)
+    settle_in_order: Annotated[bool | None, NoneIfAuto] = None
     random_share: Annotated[float | None, NoneIfAuto] = Field(None, ge=0, lt=1)
     anywhere_share: Annotated[float | None, NoneIfAuto] = Field(None, ge=0, lt=1)
     anywhere_frames: Annotated[int | None, NoneIfAuto] = Field(None, ge=0)
@@ -85,6 +87,11 @@ class Population(Settings):
         return self.schedule == "sequential"
 
     @property
+    def warm_stride(self) -> int:
+        """How far back a warm start's source is. AFP's rows alternate between two kinds."""
+        return 2 if self.warm_softening else 1
+
+    @property
     def self_play(self) -> bool:
         return self.sampler == "self"
 
@@ -115,6 +122,8 @@ class Appo(Settings):
     final_entropy_fraction: float = Field(0.05, ge=0, le=1)
     # Changes to RLlib's loss. docs/configuration.md says where each is off.
     leniency: Annotated[float | None, NoneIfAuto] = Field(None, ge=0, le=1)
+    exploration: Annotated[float | None, NoneIfAuto] = Field(None, ge=0, lt=1)
+    early_softness: Annotated[float | None, NoneIfAuto] = Field(None, ge=0, le=2)
     floor_coeff: float = Field(0.003, ge=0)
     magnet_coeff: Annotated[float | None, NoneIfAuto] = Field(None, ge=0)
     magnet_rate: float = Field(0.02, gt=0, le=1)
@@ -130,7 +139,7 @@ class Resources(Settings):
     gpus_per_learner: Annotated[float | None, NoneIfAuto] = Field(None, ge=0, le=1)
     learner_threads: Annotated[int | None, NoneIfAuto] = Field(None, ge=1, le=256)
     mixed_precision: bool = False
-    queue_batches: int = Field(2, ge=1, le=1000)
+    queue_batches: int = Field(0, ge=0, le=1000)
     wait_seconds: float = Field(0, ge=0)
 
 

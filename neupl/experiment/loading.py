@@ -8,7 +8,6 @@ from typing import Any
 from neupl.basics.errors import UserError, did_you_mean
 from neupl.basics.files import read_text, without_fence
 from neupl.basics.user_code import also_look_in, find_folder, reference_to
-from neupl.envs.batched import GameSpec
 from neupl.experiment.config import Appo, Config
 from neupl.experiment.player_names import parse_player
 from neupl.experiment.stored import as_it_was
@@ -16,9 +15,6 @@ from neupl.experiment.yaml_text import parse_yaml
 
 MAX_CONFIG_BYTES = 2 * 2**20
 FIXED_ON_RESUME = ("game", "model", "population")
-FOR_SLOW_GAMES = {"train_batch_size": 1024, "num_epochs": 4}
-FOR_SELF_PLAY = {"entropy_coeff": 0.12, "final_entropy_fraction": 0.5, "floor_coeff": 0.002}
-FOR_LONG_SELF_PLAY = {"entropy_coeff": 0.15, "final_entropy_fraction": 0.15, "floor_coeff": 0.001}
 SAME_OPTIONS = ("shared", "light", "independent")
 # RLlib's names for our own keys.
 RLLIB_NAMES = {
@@ -60,9 +56,9 @@ def load_config(source: str | Path | Config, overrides: Overrides = ()) -> Confi
 def keys_chosen_in(source: str | Path | Config) -> set[str]:
     """The dotted keys that a user's own config sets. A bundled one's are neupl's choice."""
     if isinstance(source, Config):
-        return set(_flatten(source.model_dump(exclude_defaults=True)))
+        return set(flatten(source.model_dump(exclude_defaults=True)))
     return (
-        set() if source in bundled_configs() and not Path(source).is_file() else set(_flatten(_read(source)))
+        set() if source in bundled_configs() and not Path(source).is_file() else set(flatten(_read(source)))
     )
 
 
@@ -92,32 +88,6 @@ def resolved(config: Config) -> Config:
     return Config.checked(values)
 
 
-def suited(config: Config, chosen: set[str], game: GameSpec) -> Config:
-    """The config with what it leaves to neupl filled in for this game. `chosen` are keys of `appo`."""
-    given = _flatten(config.model_dump(include={"population", "appo"}))
-    self_play = config.population.self_play
-    changes = {key: value for key, value in _practice_for(game, self_play).items() if given[key] is None}
-    defaults: dict[str, float] = {}
-    if self_play:
-        defaults |= FOR_SELF_PLAY | (FOR_LONG_SELF_PLAY if game.long else {})
-    if not game.compiled and config.appo.rollout_fragment_length <= FOR_SLOW_GAMES["train_batch_size"]:
-        defaults |= FOR_SLOW_GAMES  # a game in Python leaves the learner idle, so get more from each frame
-    return load_config(
-        config, changes | {f"appo.{k}": value for k, value in defaults.items() if k not in chosen}
-    )
-
-
-def _practice_for(game: GameSpec, self_play: bool) -> dict[str, float]:
-    """In a short game, leniency and games against the random player would only bend a best response."""
-    return {
-        "appo.leniency": (0.2 if self_play else 0.6) * game.long,
-        "appo.magnet_coeff": (0.5 if game.long else 0.7) * self_play,
-        "population.random_share": (0.04 if self_play else 0.08) * game.long,
-        "population.anywhere_share": (0.95 if self_play else 0.1) * game.starts_anywhere,
-        "population.anywhere_frames": 48 * self_play,
-    }
-
-
 def config_for_resume(stored: Config, config: Config) -> Config:
     """`config`, if it differs from the one that was trained only where a resume may."""
     for key, (old, new) in differences(stored, config, FIXED_ON_RESUME).items():
@@ -131,7 +101,7 @@ def config_for_resume(stored: Config, config: Config) -> Config:
 
 def differences(first: Config, second: Config, sections: Iterable[str]) -> dict[str, tuple[Any, Any]]:
     """The dotted keys in these sections whose values differ, with both values."""
-    one, other = (_flatten(config.model_dump(include=set(sections))) for config in (first, second))
+    one, other = (flatten(config.model_dump(include=set(sections))) for config in (first, second))
     return {key: (one.get(key), other.get(key)) for key in one | other if one.get(key) != other.get(key)}
 
 
@@ -157,7 +127,7 @@ def _read(source: str | Path) -> dict[str, Any]:
 
 def parse_overrides(overrides: Overrides) -> dict[str, Any]:
     if isinstance(overrides, Mapping):
-        return _flatten(overrides)
+        return flatten(overrides)
     changes = {}
     for item in [overrides] if isinstance(overrides, str) else overrides:
         key, equals, text = (part.strip() for part in item.partition("="))
@@ -188,10 +158,8 @@ def _set(values: dict[str, Any], key: str, value: Any) -> None:
         values[leaf] = value
 
 
-def _flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in values.items():
-        flat |= (
-            _flatten(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
-        )
+        flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
     return flat

@@ -2,24 +2,31 @@
 
 from typing import Any
 
-# The value of each such key that means "as it was then".
-BEFORE_IT_EXISTED: dict[str, dict[str, Any]] = {
-    "population": {"random_share": 0.0, "anywhere_share": 0.0, "anywhere_frames": 0},
-    "appo": {"floor_coeff": 0.0, "leniency": 0.0, "magnet_coeff": 0.0},
-}
+Sections = dict[str, dict[str, Any]]
+# For the keys that each release after the first added, the values that mean "as it was before".
+BEFORE_THEY_EXISTED: tuple[Sections, ...] = (
+    {
+        "population": {"random_share": 0.0, "anywhere_share": 0.0, "anywhere_frames": 0},
+        "appo": {"floor_coeff": 0.0, "leniency": 0.0, "magnet_coeff": 0.0},
+    },
+    {
+        "population": {"warm_softening": 0.0, "settle_in_order": False},
+        "appo": {"exploration": 0.0, "early_softness": 0.0},
+    },
+)
 
 
 def as_it_was(values: Any) -> Any:
     """A stored config's values, with the keys that it lacks. What is no config is left for its check."""
-    if not isinstance(values, dict):
-        return values
-    return values | {
-        section: added | values[section]
-        for section, added in BEFORE_IT_EXISTED.items()
-        if isinstance(values.get(section), dict)
-    }
+    for sections in BEFORE_THEY_EXISTED if isinstance(values, dict) else ():
+        values = values | {
+            section: added | values[section]
+            for section, added in sections.items()
+            if isinstance(values.get(section), dict)
+        }
+    return values
 
 
 def lacks_later_settings(values: dict[str, Any]) -> bool:
     """Whether a whole config could be an earlier release's."""
-    return all(added.items() <= values[section].items() for section, added in BEFORE_IT_EXISTED.items())
+    return all(added.items() <= values[section].items() for section, added in BEFORE_THEY_EXISTED[-1].items())

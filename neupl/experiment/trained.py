@@ -95,12 +95,16 @@ def open_run(path: str | Path, notify: Callable[[str], None] = warnings.warn) ->
     return TrainedRun(name, folder, checkpoint, policy, state.config.game.name, state.game)
 
 
-def network_for(config: Config, game: GameSpec, opponents: int) -> PopulationNetwork:
+def network_for(
+    config: Config, game: GameSpec, opponents: int, agents: int | None = None
+) -> PopulationNetwork:
     """The one that trains. Its critic also tells apart the fixed players, who follow the `opponents`."""
     model, population = config.model, config.population
     also_look_in(config.code_folder)
     columns = opponents + len(population.opponents)
-    return make_network(model.name, game, population.learners, columns, model.options, population.sequential)
+    return make_network(
+        model.name, game, agents or population.learners, columns, model.options, population.sequential
+    )
 
 
 def network_of(checkpoint: Checkpoint) -> PopulationNetwork:

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from neupl.basics.arrays import BoolArray, Float32Array, FloatArray, IntArray
+from neupl.basics.compiling import compiled
 
 WORKER_CLIP = 2.0  # RLlib's bound on the behaviour policy over the target policy
 NEGLIGIBLE = 1e-20  # a gradient below this is cut to 0: subnormal numbers would slow every product
@@ -14,7 +14,6 @@ NEGLIGIBLE = 1e-20  # a gradient below this is cut to 0: subnormal numbers would
 class Coefficients(NamedTuple):
     clip: float
     value: float
-    entropy: float
     floor: float
     magnet: float
     trace: float  # V-trace's λ
@@ -22,7 +21,7 @@ class Coefficients(NamedTuple):
     normalize: bool
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _softmax(logits: Float32Array, masks: BoolArray) -> tuple[Float32Array, Float32Array]:
     """Probabilities and their logarithms. Both are 0 for an illegal action."""
     chances, logs = np.zeros(logits.shape, np.float32), np.zeros(logits.shape, np.float32)
@@ -43,7 +42,7 @@ def _softmax(logits: Float32Array, masks: BoolArray) -> tuple[Float32Array, Floa
     return chances, logs
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def loss_and_gradients(
     logits: Float32Array,
     target_logits: Float32Array,
@@ -53,6 +52,8 @@ def loss_and_gradients(
     trained: BoolArray,
     actions: IntArray,
     behaviour: Float32Array,
+    importance: Float32Array,
+    entropy_coeffs: Float32Array,
     rewards: Float32Array,
     discounts: Float32Array,
     given: Coefficients,
@@ -72,12 +73,13 @@ def loss_and_gradients(
         weight = np.exp(min(target_logs[row, actions[row]] - behaviour[row], np.float32(0)))
         following = values[row + 1 if row + 1 < rows else 0]
         following += given.trace * later if (row + 1) % given.fragment else 0.0
-        later = errors[row] = weight * (rewards[row] + discounts[row] * following - values[row])
+        errors[row] = weight * (rewards[row] + discounts[row] * following - values[row])
+        later = importance[row] * errors[row]
         for action in range(width):
             legal[row] += masks[row, action]
         count += trained[row]
         if trained[row] and legal[row] > 1:
-            choices, mean, square = choices + 1, mean + later, square + later * later
+            choices, mean, square = choices + 1, mean + later, square + later * errors[row]
     mean, square = mean / max(choices, 1), square / max(choices, 1)
     centre, spread = (mean, np.sqrt(max(square - mean * mean, 0.0)) + 1e-6) if given.normalize else (0.0, 1.0)
 
@@ -86,26 +88,29 @@ def loss_and_gradients(
     for row in range(rows):
         if not trained[row]:
             continue
-        value += 0.5 * errors[row] ** 2
-        by_values[row] = -given.value * share * errors[row]
-        advantage, chosen = (errors[row] - centre) / spread, actions[row]
+        value += 0.5 * importance[row] * errors[row] ** 2
+        by_values[row] = -given.value * share * importance[row] * errors[row]
+        advantage, chosen = importance[row] * (errors[row] - centre) / spread, actions[row]
         old = max(target_logs[row, chosen], behaviour[row] - np.log(WORKER_CLIP))
         ratio = np.exp(logs[row, chosen] - old) if logs[row, chosen] != old else 1.0
         gain, clipped = advantage * ratio, advantage * min(max(ratio, 1 - given.clip), 1 + given.clip)
         policy -= clipped if clipped < gain else gain
         pull = 0.0 if clipped < gain else gain
-        penalty = 0.0  # entropy and the magnet, as one expectation over the actions
+        entropy, penalty = (
+            entropy_coeffs[row],
+            0.0,
+        )  # entropy and the magnet, as one expectation over the actions
         for action in range(width):
             own = logs[row, action]
             penalty += chances[row, action] * (
-                given.entropy * own + given.magnet * (own - magnet_logs[row, action])
+                entropy * own + given.magnet * (own - magnet_logs[row, action])
             )
             regularisers -= given.floor * own / legal[row]
         regularisers += penalty
         for action in range(width):
             if masks[row, action]:
                 own, chance = logs[row, action], chances[row, action]
-                slope = given.entropy * own + given.magnet * (own - magnet_logs[row, action]) - penalty
+                slope = entropy * own + given.magnet * (own - magnet_logs[row, action]) - penalty
                 slope = chance * (slope + pull) - pull * (action == chosen)
                 slope = share * (slope + given.floor * (chance - 1 / legal[row]))
                 by_logits[row, action] = 0.0 if abs(slope) < NEGLIGIBLE else slope

@@ -8,7 +8,7 @@ from neupl.envs.batched import SEATS, Situations
 from neupl.experiment.trained import TrainedRun
 from neupl.learning.plan import TrainingPlan
 from neupl.learning.samples import MASKS
-from neupl.models.base import PopulationNetwork, masked
+from neupl.models.base import PopulationNetwork, arrays_of, masked
 from neupl.population.acting import by_seat, choose_actions, probabilities, take_rows
 from neupl.population.graphs import with_random_player
 
@@ -30,7 +30,7 @@ def starting_weights(plan: TrainingPlan, target: TrainedRun, mixture: int, teach
         _imitate(network, first, seen, _chances(target, teacher, seen))
     for number in others:
         network.copy_agent(first, number)
-    return {name: tensor.numpy().copy() for name, tensor in network.state_dict().items()}
+    return arrays_of(network.state_dict())
 
 
 def _situations(target: TrainedRun, mixture: int, teacher: int, rng: np.random.Generator) -> Situations:

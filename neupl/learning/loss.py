@@ -14,7 +14,16 @@ from torch import Tensor
 from neupl.basics.arrays import Float32Array, FloatArray
 from neupl.experiment.config import Appo
 from neupl.learning.compiled_loss import WORKER_CLIP, Coefficients, loss_and_gradients
-from neupl.learning.samples import ACTIONS, DISCOUNTS, LOG_PROBS, LOSS_MASK, MASKS, REWARDS
+from neupl.learning.samples import (
+    ACTIONS,
+    DISCOUNTS,
+    ENTROPY_COEFFS,
+    IMPORTANCE,
+    LOG_PROBS,
+    LOSS_MASK,
+    MASKS,
+    REWARDS,
+)
 from neupl.models.base import masked
 from neupl.models.fast_path import is_compiled
 
@@ -36,8 +45,8 @@ class Loss(NamedTuple):
     value: Tensor
 
 
-def coefficients(appo: Appo, entropy_coeff: float) -> Coefficients:
-    weights = (appo.vf_loss_coeff, entropy_coeff, appo.floor_coeff, appo.magnet_coeff or 0)
+def coefficients(appo: Appo) -> Coefficients:
+    weights = (appo.vf_loss_coeff, appo.floor_coeff, appo.magnet_coeff or 0)
     numbers = map(float, (appo.clip_param, *weights, appo.vtrace_lambda))
     return Coefficients._make([*numbers, appo.rollout_fragment_length, appo.normalize_advantages])
 
@@ -51,7 +60,7 @@ def appo_loss(batch: Batch, outputs: Outputs, given: Coefficients) -> Loss:
 def plain_loss(batch: Batch, outputs: Outputs, given: Coefficients) -> Loss:
     trained, legal = batch[LOSS_MASK].float(), batch[MASKS].T.contiguous()
     weights = trained / trained.sum().clamp(min=1)
-    actions, behaviour = batch[ACTIONS][None], batch[LOG_PROBS]
+    actions, behaviour, importance = batch[ACTIONS][None], batch[LOG_PROBS], batch[IMPORTANCE]
     log_probs = _log_softmax(outputs.logits, legal)
     current = log_probs.gather(0, actions)[0]
     target = current.detach()
@@ -59,15 +68,17 @@ def plain_loss(batch: Batch, outputs: Outputs, given: Coefficients) -> Loss:
         target = _log_softmax(outputs.target_logits, legal).gather(0, actions)[0]
 
     with torch.no_grad():
-        errors = vtrace(target - behaviour, batch[REWARDS], batch[DISCOUNTS], outputs.values, given)
+        errors = vtrace(target - behaviour, batch, outputs.values, given)
         value_targets = outputs.values + errors
-        advantages = _normalized(errors, trained * (legal.sum(0) > 1)) if given.normalize else errors
+        advantages = (
+            _normalized(errors, trained * (legal.sum(0) > 1), importance) if given.normalize else errors
+        )
     # RLlib's clip(behaviour / target) × current / behaviour, in logarithms so that it cannot overflow.
     ratio = torch.exp(current - torch.maximum(target, behaviour - math.log(WORKER_CLIP)))
     clipped = ratio.clamp(1 - given.clip, 1 + given.clip)
-    policy = -(torch.minimum(advantages * ratio, advantages * clipped) * weights).sum()
-    value = 0.5 * ((outputs.values - value_targets).square() * weights).sum()
-    penalty = given.floor * floor(log_probs, legal) - given.entropy * entropy(log_probs)
+    policy = -(torch.minimum(advantages * ratio, advantages * clipped) * importance * weights).sum()
+    value = 0.5 * ((outputs.values - value_targets).square() * importance * weights).sum()
+    penalty = given.floor * floor(log_probs, legal) - batch[ENTROPY_COEFFS] * entropy(log_probs)
     if outputs.magnet_logits is not None:
         penalty = penalty + given.magnet * magnet(log_probs, _log_softmax(outputs.magnet_logits, legal))
     return Loss(policy + given.value * value + (penalty * weights).sum(), policy, value)
@@ -100,15 +111,13 @@ def lenient(rewards: Float32Array, leniency: FloatArray) -> Float32Array:
     return (rewards - leniency * rewards.clip(max=0)).astype(rewards.dtype)
 
 
-def vtrace(
-    log_ratios: Tensor, rewards: Tensor, discounts: Tensor, values: Tensor, given: Coefficients
-) -> Tensor:
+def vtrace(log_ratios: Tensor, batch: Batch, values: Tensor, given: Coefficients) -> Tensor:
     """V-trace(λ)'s targets less the values, for a stream of rows. With both clips at 1, as in RLlib, these
     are the advantages too.
     """
-    weights = log_ratios.clamp(max=0).exp()
+    weights, rewards, discounts = log_ratios.clamp(max=0).exp(), batch[REWARDS], batch[DISCOUNTS]
     steps = list((weights * (rewards + discounts * values.roll(-1) - values)).view(-1, given.fragment).T)
-    traces = (weights * discounts * given.trace).view(-1, given.fragment).T
+    traces = (weights * discounts * given.trace * batch[IMPORTANCE].roll(-1)).view(-1, given.fragment).T
     for time in reversed(range(given.fragment - 1)):
         steps[time] = torch.addcmul(steps[time], traces[time], steps[time + 1])
     return torch.stack(steps, 1).flatten()
@@ -119,17 +128,20 @@ def _log_softmax(logits: Tensor, legal: Tensor) -> Tensor:
     return masked(logits.T, legal).contiguous().log_softmax(0)
 
 
-def _normalized(advantages: Tensor, counted: Tensor) -> Tensor:
-    weights = counted / counted.sum().clamp(min=1)
-    centred = advantages - (advantages * weights).sum()
-    return centred / ((centred.square() * weights).sum().sqrt() + 1e-6)
+def _normalized(advantages: Tensor, counted: Tensor, importance: Tensor) -> Tensor:
+    weights = importance * counted / counted.sum().clamp(min=1)
+    mean, square = (advantages * weights).sum(), (advantages.square() * weights).sum()
+    return (advantages - mean) / ((square - mean.square()).clamp(min=0).sqrt() + 1e-6)
 
 
 class _CompiledLoss(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, *arguments: Any) -> tuple[Tensor, ...]:
         logits, values, target, trailing, batch, given = arguments
-        columns = (batch[key] for key in (MASKS, LOSS_MASK, ACTIONS, LOG_PROBS, REWARDS, DISCOUNTS))
+        columns = (
+            batch[key]
+            for key in (MASKS, LOSS_MASK, ACTIONS, LOG_PROBS, IMPORTANCE, ENTROPY_COEFFS, REWARDS, DISCOUNTS)
+        )
         arrays = (
             np.zeros((0, 0), np.float32) if tensor is None else tensor.detach().contiguous().numpy()
             for tensor in (logits, target, trailing, values, *columns)

@@ -11,6 +11,7 @@ from neupl.experiment.checkpoints import Checkpoint
 from neupl.experiment.config import Config
 from neupl.experiment.trained import network_for
 from neupl.models import PopulationNetwork
+from neupl.models.catalogue import NETWORKS
 from neupl.population.attempts import ANYWHERE_SHARE, Attempt
 from neupl.population.fixed import Seating
 from neupl.population.matchmaking import Practice
@@ -32,6 +33,11 @@ class TrainingPlan:
         return self.frozen.state.config.population.size if self.frozen else self.config.population.learners
 
     @property
+    def has_roster(self) -> bool:
+        """Whether learners hold one agent at a time. How a user's network keeps its agents is not known."""
+        return self.config.population.sequential and self.config.model.name in NETWORKS
+
+    @property
     def has_magnet(self) -> bool:
         return bool(self.config.appo.magnet_coeff) or self.config.population.self_play
 
@@ -48,7 +54,10 @@ class TrainingPlan:
             )
         population = self.config.population
         return Practice(
-            population.random_share or 0.0, population.anywhere_share or 0.0, population.anywhere_frames or 0
+            population.random_share or 0.0,
+            population.anywhere_share or 0.0,
+            population.anywhere_frames or 0,
+            self.config.appo.exploration or 0.0,
         )
 
     @property
@@ -77,4 +86,8 @@ class TrainingPlan:
         return random_vectors(game.make, games, bool(np.any(self.practice.anywhere)))
 
     def make_network(self) -> PopulationNetwork:
+        """The one that a learner holds."""
+        return network_for(self.config, self.game, self.opponents, 1 if self.has_roster else None)
+
+    def make_population(self) -> PopulationNetwork:
         return network_for(self.config, self.game, self.opponents)

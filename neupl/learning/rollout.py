@@ -6,15 +6,16 @@ whose outcome is not known yet; it is trained on as the first row of the next sa
 """
 
 import numpy as np
-from numba import njit
 
 from neupl.basics.arrays import Arrays, BoolArray, Float32Array, FloatArray, IntArray
+from neupl.basics.compiling import compiled
 from neupl.envs.batched import PIXELS, SEATS
 from neupl.learning.health import DECISIONS, ENDED, REWARDED, SURPRISE
 from neupl.learning.samples import (
     ACTIONS,
     AGENTS,
     DISCOUNTS,
+    IMPORTANCE,
     LOG_PROBS,
     LOSS_MASK,
     MASKS,
@@ -60,7 +61,7 @@ class Rollout:
             self._seen[PIXELS] = np.zeros((capacity, *pixel_places.shape), np.uint8)
         self._numbers: Arrays = {
             **{key: np.zeros(capacity, np.int64) for key in ("seat", AGENTS, OPPONENTS, ACTIONS)},
-            **{key: np.zeros(capacity, np.float32) for key in (LOG_PROBS, REWARDS, DISCOUNTS)},
+            **{key: np.zeros(capacity, np.float32) for key in (LOG_PROBS, IMPORTANCE, REWARDS, DISCOUNTS)},
             LOSS_MASK: np.zeros(capacity, np.bool_),
         }
         self._size = 0
@@ -76,10 +77,19 @@ class Rollout:
         learners, opponents, returns, lengths = ended[ended[:, -1] == 0, :-1].T
         episodes = Episodes(learners.astype(int), opponents.astype(int), returns.copy(), lengths.astype(int))
         signs = _signs(
-            *(columns[key] for key in (AGENTS, LOSS_MASK, MASKS, LOG_PROBS, REWARDS)), self._agents
+            *(columns[key] for key in (AGENTS, LOSS_MASK, MASKS, LOG_PROBS, IMPORTANCE, REWARDS)),
+            self._agents,
         )
         signs[ENDED] = np.bincount(ended[:, 0].astype(int) - 1, minlength=self._agents)
         return Sample(columns, int(columns[LOSS_MASK].sum()), frames, episodes, signs)
+
+    def abandon(self, games: IntArray) -> None:
+        """Begin these games anew, since their learners no longer train."""
+        if len(games):
+            rows = self._open.reshape(-1, SEATS)[games]
+            self._numbers[LOSS_MASK][rows[rows != NO_ROW]] = False
+            self._open.reshape(-1, SEATS)[games], self._totals[games] = NO_ROW, 0
+            self.env.restart(games)
 
     def _play_frame(self) -> FloatArray:
         """Returns the episodes that ended: learner, opponent, return, length, and whether it was practice."""
@@ -111,8 +121,8 @@ class Rollout:
                 take_places(array, seats, self._pixel_places, out)
             else:
                 array.take(seats, axis=0, out=out, mode="clip")  # "raise" would copy twice
-        decisions = (env.learners, env.opponents, actions.reshape(-1), log_probs.reshape(-1))
-        _open_rows(start, seats, decisions, self._open, tuple(self._numbers.values()))
+        decisions = (env.learners, env.opponents, actions.reshape(-1), log_probs.reshape(-1), env.exploration)
+        _open_rows(start, seats, decisions, self._seen[MASKS], self._open, tuple(self._numbers.values()))
         self._size = end
 
     def _cut(self) -> Arrays:
@@ -138,7 +148,7 @@ class Rollout:
         return columns
 
 
-@njit(cache=True)
+@compiled()
 def _deciding(masks: BoolArray, learning: BoolArray, fold: bool) -> IntArray:
     """The seats for which this frame makes a row."""
     seats, found = np.empty(len(learning), np.int64), 0
@@ -151,22 +161,34 @@ def _deciding(masks: BoolArray, learning: BoolArray, fold: bool) -> IntArray:
     return seats[:found]
 
 
-@njit(cache=True)
-def _open_rows(start: int, seats: IntArray, decisions: tuple, open_rows: IntArray, columns: tuple) -> None:
-    learners, opponents, actions, log_probs = decisions
-    to_seat, to_agent, to_opponent, to_action, to_log_prob, to_reward, to_discount, to_loss_mask = columns
+@compiled()
+def _open_rows(
+    start: int, seats: IntArray, decisions: tuple, masks: BoolArray, open_rows: IntArray, columns: tuple
+) -> None:
+    learners, opponents, actions, log_probs, exploration = decisions
+    (
+        to_seat,
+        to_agent,
+        to_opponent,
+        to_action,
+        to_log_prob,
+        to_importance,
+        to_reward,
+        to_discount,
+        to_loss_mask,
+    ) = columns
     for index, seat in enumerate(seats):
         row = open_rows[seat] = start + index
-        to_seat[row], to_agent[row], to_opponent[row] = (
-            seat,
-            learners[seat // SEATS],
-            opponents[seat // SEATS],
-        )
+        to_seat[row], to_agent[row], to_opponent[row] = seat, learners[seat // 2], opponents[seat // 2]
         to_action[row], to_log_prob[row] = actions[seat], log_probs[seat]
         to_reward[row], to_discount[row], to_loss_mask[row] = 0, 1, True
+        to_importance[row], share = 1, exploration[seat]
+        if share:
+            chance = np.exp(log_probs[seat])
+            to_importance[row] = chance / ((1 - share) * chance + share / masks[row].sum())
 
 
-@njit(cache=True)
+@compiled()
 def _credit(
     rewards: Float32Array,
     terminated: BoolArray,
@@ -193,7 +215,7 @@ def _credit(
     return cut_short[:found]
 
 
-@njit(cache=True)
+@compiled()
 def _close(
     rewards: Float32Array,
     terminated: BoolArray,
@@ -216,12 +238,13 @@ def _close(
     return over[:found], records[:found].copy()
 
 
-@njit(cache=True)
+@compiled()
 def _signs(
     agents: IntArray,
     trained: BoolArray,
     masks: BoolArray,
     log_probs: Float32Array,
+    importance: Float32Array,
     rewards: Float32Array,
     size: int,
 ) -> FloatArray:
@@ -232,6 +255,6 @@ def _signs(
             legal += masks[row, action]
         if trained[row] and legal > 1:
             signs[DECISIONS, agent - 1] += 1
-            signs[SURPRISE, agent - 1] -= log_probs[row]
+            signs[SURPRISE, agent - 1] -= importance[row] * log_probs[row]
         signs[REWARDED, agent - 1] += rewards[row] != 0
     return signs

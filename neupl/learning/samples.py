@@ -7,6 +7,8 @@ from neupl.basics.arrays import Arrays, BoolArray, FloatArray, IntArray
 # A batch's columns, under RLlib's names where it has one. The observations' own keys stand beside them.
 MASKS, AGENTS, OPPONENTS, DISCOUNTS = "action_mask", "agents", "opponents", "discounts"
 ACTIONS, LOG_PROBS, REWARDS, LOSS_MASK = "actions", "action_logp", "rewards", "loss_mask"
+IMPORTANCE = "importance"  # the policy's probability of the action, over that with which it was played
+ENTROPY_COEFFS = "entropy_coeffs"  # each row's agent's; the learner adds this column
 
 
 class Broadcast(NamedTuple):
@@ -14,8 +16,11 @@ class Broadcast(NamedTuple):
 
     updates: int
     weights: Arrays  # the interaction graph among them
-    training: BoolArray  # [agents]
+    shares: FloatArray  # [agents]; how often each is the learner, beside the others
     stream: int  # differs after each resume, and seeds a runner's games
+    # Where `weights` are one agent's: a count of the changes to the whole population's, and those. They are
+    # large, so they travel as Ray's reference, and a runner fetches them only when the count has moved.
+    roster: tuple[int, Any] | None = None
 
 
 class Episodes(NamedTuple):
@@ -36,6 +41,7 @@ class Sample(NamedTuple):
     updates: int = 0  # that the weights which played it had had
     source: tuple[str, int] = ("", 0)  # the runner's node and its seed
     seconds: float = 0.0  # that it took to play
+    learners: BoolArray | None = None  # [agents]; those who were in training
 
 
 class GameFailure(NamedTuple):

@@ -4,15 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 import torch
-from numba import njit
 
 from neupl.basics.arrays import Arrays, BoolArray, Float32Array, FloatArray, IntArray
+from neupl.basics.compiling import compiled
 from neupl.basics.errors import UserError
 from neupl.envs.batched import SEATS, VECTOR, BatchedGame
 from neupl.models.base import PopulationNetwork
 from neupl.models.fast_path import MOST_WEIGHTS, blocked
 
 RANDOM_PLAYER = 0
+NO_EXPLORATION = np.zeros(0, np.float32)
 Policy = Callable[[Arrays, IntArray], Float32Array]  # observations and agents (from 1) to unmasked logits
 
 
@@ -82,9 +83,16 @@ def probabilities(logits: Float32Array, masks: BoolArray) -> FloatArray:
 
 
 def choose_actions(
-    game: BatchedGame, players: IntArray, policy: Policy, rng: np.random.Generator
+    game: BatchedGame,
+    players: IntArray,
+    policy: Policy,
+    rng: np.random.Generator,
+    exploration: Float32Array = NO_EXPLORATION,
 ) -> tuple[IntArray, Float32Array]:
-    """Actions and their log-probabilities, `[games, seats]` like `players`, the agent in each seat."""
+    """Actions and their log-probabilities, `[games, seats]` like `players`, the agent in each seat.
+
+    `exploration` is each seat's chance to play uniformly instead. The probabilities stay the policy's.
+    """
     masks, agents = game.masks.reshape(players.size, -1), players.reshape(-1)
     uniforms = rng.random(players.size)
     actions, log_probs, rows = _choose_uniformly(masks, agents, uniforms)
@@ -92,11 +100,11 @@ def choose_actions(
         raise UserError("The game gave a mask with no legal action. A seat that waits needs exactly one.")
     if len(rows):
         logits = policy(take_rows(by_seat(game), rows), agents[rows])
-        _sample(logits, rows, masks, uniforms, actions, log_probs)
+        _sample(logits, rows, masks, uniforms, exploration, actions, log_probs)
     return actions.reshape(players.shape), log_probs.reshape(players.shape)
 
 
-@njit(cache=True)
+@compiled()
 def _choose_uniformly(
     masks: BoolArray, agents: IntArray, uniforms: FloatArray
 ) -> tuple[IntArray, Float32Array, IntArray]:
@@ -123,12 +131,13 @@ def _choose_uniformly(
     return actions, log_probs, rows[:left]
 
 
-@njit(cache=True)
+@compiled()
 def _sample(
     logits: Float32Array,
     rows: IntArray,
     masks: BoolArray,
     uniforms: FloatArray,
+    exploration: Float32Array,
     actions: IntArray,
     log_probs: Float32Array,
 ) -> None:
@@ -142,6 +151,10 @@ def _sample(
             weights[action] = np.exp(logits[index, action] - top) if masks[row, action] else 0
             total += weights[action]
         remaining = uniforms[row] * total
+        if len(exploration) and exploration[row]:
+            each = exploration[row] * total / masks[row].sum()
+            for action in range(len(weights)):
+                weights[action] = (1 - exploration[row]) * weights[action] + each
         for action in range(len(weights)):
             if masks[row, action]:  # so that even logits that are not finite give a legal action
                 actions[row] = action

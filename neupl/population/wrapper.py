@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from neupl.basics.arrays import BoolArray, Float32Array, IntArray
+from neupl.basics.compiling import compiled
 from neupl.envs.batched import SEATS, BatchedGame
 from neupl.population.acting import RANDOM_PLAYER, Policy, choose_actions
 from neupl.population.fixed import Bench, Seating
@@ -48,6 +48,7 @@ class PopulationEnv:
         self.rows: IntArray = np.zeros(game.games, np.int64)  # the drawn learner's seat
         self.practising: BoolArray = np.zeros(game.games, np.bool_)  # its return is not the true game's
         self.learning: BoolArray = np.zeros(game.games * SEATS, np.bool_)  # the seats that are trained on
+        self.exploration: Float32Array = np.zeros(game.games * SEATS, np.float32)  # see `choose_actions`
         self._players: IntArray = np.zeros(game.games * SEATS, np.int64)
         self._frame, self._cut_at = 0, np.full(game.games, NEVER)
         self._bench = Bench(fixed, game, rng)
@@ -56,7 +57,7 @@ class PopulationEnv:
 
     def follow(self, matchmaker: Matchmaker) -> None:
         """From each game's next episode on."""
-        self._matchmaker, self._stock = matchmaker, np.zeros((0, 5), np.int64)
+        self._matchmaker, self._stock = matchmaker, np.zeros((0, 6), np.int64)
 
     def restart(self, which: IntArray) -> None:
         """New episodes with new pairs."""
@@ -64,7 +65,15 @@ class PopulationEnv:
             self._stock = self._matchmaker.pairings(STOCK * self.game.games, self.rng)
         state = (self.learners, self.opponents, self.rows, self.practising, self.learning, self._players)
         numbering = (self._frozen_opponents, self._matchmaker.agents)
-        true, anywhere = _seat(which, self._stock, *state, *numbering, self._self_play)
+        true, anywhere = _seat(
+            which,
+            self._stock,
+            *state,
+            *numbering,
+            self._self_play,
+            self.exploration,
+            self._matchmaker.exploration,
+        )
         self._stock = self._stock[len(which) :]
         self.game.restart(true)
         if len(anywhere):
@@ -76,7 +85,7 @@ class PopulationEnv:
     def decide(self) -> tuple[IntArray, Float32Array]:
         """Both seats' actions and log-probabilities from one pass of the policy."""
         players = self._players.reshape(-1, SEATS)
-        actions, log_probs = choose_actions(self.game, players, self.policy, self.rng)
+        actions, log_probs = choose_actions(self.game, players, self.policy, self.rng, self.exploration)
         self._bench.act(players, actions)
         return actions, log_probs
 
@@ -100,7 +109,7 @@ class PopulationEnv:
         return self.advance(actions)
 
 
-@njit(cache=True)
+@compiled()
 def _seat(
     which: IntArray,
     pairings: IntArray,
@@ -113,6 +122,8 @@ def _seat(
     frozen_opponents: int,
     agents: int,
     self_play: bool,
+    exploration: Float32Array,
+    share: float,
 ) -> tuple[IntArray, IntArray]:
     """Returns the games that begin at the true start, and those that begin anywhere."""
     games, true, scattered = np.empty((2, len(which)), np.int64), 0, 0
@@ -121,14 +132,15 @@ def _seat(
         learners[game], opponents[game], rows[game] = learner, opponent, row
         players[row] = learner + frozen_opponents
         players[row ^ 1] = opponent if opponent <= agents else agents - opponent
-        learning[row], learning[row ^ 1] = True, self_play and opponent == learner
-        anywhere, practising[game] = pairings[index, 3], pairings[index, 4]
+        anywhere, explores, practising[game] = pairings[index, 3], pairings[index, 4], pairings[index, 5]
+        exploration[row], exploration[row ^ 1] = explores * share, 0
+        learning[row], learning[row ^ 1] = True, self_play and opponent == learner and not explores
         games[anywhere, scattered if anywhere else true] = game
         true, scattered = true + 1 - anywhere, scattered + anywhere
     return games[0, :true], games[1, :scattered]
 
 
-@njit(cache=True)
+@compiled()
 def _ripe(due: BoolArray, masks: BoolArray) -> BoolArray:
     """Of the games that are due, those in which both seats have a choice: the critic knows no others."""
     for game in range(len(due)):

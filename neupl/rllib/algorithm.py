@@ -98,6 +98,7 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
         self.queue: deque[Sample] = deque()
         self._unread: deque[Sample | GameFailure] = deque()
         self.weights: Arrays = {}
+        self._roster: tuple[int, Any] | None = None
         self.stream = self._reports = 0
         run = self.plan.config
         self._samples_per_batch = math.ceil(run.appo.train_batch_size / self.plan.rows_per_sample)
@@ -115,6 +116,7 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
     def training_step(self) -> None:
         while not self._enough():
             self._collect(wait=len(self.queue) < self._samples_per_batch)
+            self._drop_stale()
             began, batch = time.monotonic(), []
             if len(self.queue) >= self._samples_per_batch:
                 batch = [self.queue.popleft() for _ in range(self._samples_per_batch)]
@@ -152,6 +154,10 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
     def fetch_weights(self) -> None:
         self.weights = self.on_learners(lambda learner: learner.weights())[0]
 
+    def send_roster(self, weights: Arrays) -> None:
+        """The frozen agents, for the runners to play."""
+        self._roster = (self._roster[0] + 1 if self._roster else 1, ray.put(weights))
+
     def replace_learners(self, give_up: Callable[[], None]) -> None:
         """A new data-parallel group with untrained weights, for the caller to restore.
 
@@ -179,7 +185,9 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
         self.env_runner.stop()
 
     def _broadcast(self) -> Broadcast:
-        return Broadcast(self._meter.counters.updates, self.weights, self._settings().training, self.stream)
+        return Broadcast(
+            self._meter.counters.updates, self.weights, self._settings().shares, self.stream, self._roster
+        )
 
     def _ask_runners(self) -> None:
         group = self.env_runner_group
@@ -215,6 +223,13 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
             self._meter.heard += 1
             self._pacer.playing.append(reply.seconds)
             self.queue.append(reply)
+
+    def _drop_stale(self) -> None:
+        """What was played for agents that are frozen by now must not use up their successor's budget."""
+        while self.queue and (played := self.queue[0].learners) is not None:
+            if self._settings().shares[played].any():
+                return
+            self._meter.counters.dropped_frames += self.queue.popleft().frames
 
     def _replies(self, wait: bool) -> list[Sample | GameFailure | None]:
         group, by_reference = self.env_runner_group, self.config.num_learners > 0

@@ -15,13 +15,15 @@ from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 from ray.rllib.utils.metrics import NUM_ENV_STEPS_TRAINED_LIFETIME
 from torch import Tensor
 
-from neupl.basics.arrays import Arrays, BoolArray, Float32Array, FloatArray
+from neupl.basics.arrays import Arrays, Float32Array, FloatArray
 from neupl.basics.memory import reuse_freed_memory
 from neupl.cluster.placement import Placement
 from neupl.learning.loss import Outputs, appo_loss, coefficients, lenient
 from neupl.learning.plan import TrainingPlan
-from neupl.learning.samples import AGENTS, LOSS_MASK, REWARDS
+from neupl.learning.samples import AGENTS, ENTROPY_COEFFS, LOSS_MASK, REWARDS
+from neupl.models.base import arrays_of
 from neupl.models.helper import helped_by
+from neupl.models.per_agent import slowed
 from neupl.rllib.module import PopulationModule
 from neupl.rllib.private import DirectAPPOLearner
 
@@ -32,10 +34,10 @@ class UpdateSettings(NamedTuple):
     """What the driver decides for an update."""
 
     updates: int  # made so far
-    lr: float
-    entropy_coeff: float
-    leniency: FloatArray  # [agents]
-    training: BoolArray  # [agents]; the others' rows are left out
+    lr: FloatArray  # [agents], like the rest. What agents have in common learns at the highest
+    entropy_coeffs: FloatArray
+    leniency: FloatArray
+    shares: FloatArray  # of the episodes; the rows of an agent that has none are left out
 
 
 class Update(NamedTuple):
@@ -53,7 +55,6 @@ class PopulationLearner(DirectAPPOLearner):
         appo = self.plan.config.appo
         # Copied after every update, the target network is the current one: skip its pass and the copy.
         self.target_is_current = appo.target_network_update_freq == appo.num_epochs == self.config.tau == 1
-        self.entropy_coeff = self.plan.entropy_coeff
         self.losses: dict[str, Tensor] = {}
         super().build()
 
@@ -72,8 +73,9 @@ class PopulationLearner(DirectAPPOLearner):
     ) -> Update:
         """One batch, `num_epochs` times, through RLlib's own update."""
         appo = self.plan.config.appo
-        self.losses, self.entropy_coeff = {}, settings.entropy_coeff
-        self.optimizer.param_groups[0]["lr"] = settings.lr
+        self.losses, highest = {}, float(settings.lr.max())
+        self.optimizer.param_groups[0]["lr"] = highest
+        self._paces = settings.lr / highest if settings.lr.min() < highest else None
         batch = self._join(_fetch(training_data), settings)
         for epoch in range(1, appo.num_epochs + 1):
             # RLlib times the target network by this count. It moves on once the batch is finished.
@@ -96,7 +98,7 @@ class PopulationLearner(DirectAPPOLearner):
         appo = self.plan.config.appo
         trailing = self.population.forward_magnet(batch) if appo.magnet_coeff else None
         outputs = Outputs(logits, values, target_logits, trailing)
-        loss = appo_loss(batch, outputs, coefficients(appo, self.entropy_coeff))
+        loss = appo_loss(batch, outputs, coefficients(appo))
         self.losses = {f"{name}_loss": value.detach() for name, value in loss._asdict().items()}
         return loss.total
 
@@ -110,14 +112,15 @@ class PopulationLearner(DirectAPPOLearner):
     def apply_gradients(self, gradients_dict: dict) -> None:
         """RLlib would zero a gradient that is not finite and go on. Here the driver stops the run."""
         if self.losses["grad_norm"].isfinite():
-            self.optimizer.step()
+            with slowed(self.population.network.agent_stacks(), self._paces):
+                self.optimizer.step()
 
     def after_gradient_based_update(self, *, timesteps: dict) -> None:
         if not self.target_is_current:
             super().after_gradient_based_update(timesteps=timesteps)
 
     def weights(self) -> Arrays:
-        return _to_arrays(self.population.network.state_dict())
+        return arrays_of(self.population.network.state_dict())
 
     def trainer_state(self) -> Arrays:
         """The target network, the magnet and the optimiser, on the CPU and under flat names."""
@@ -130,7 +133,7 @@ class PopulationLearner(DirectAPPOLearner):
             tensors |= {
                 f"adam/{name}/{key}": value for key, value in self.optimizer.state.get(parameter, {}).items()
             }
-        return _to_arrays(tensors)
+        return arrays_of(tensors)
 
     def restore(self, weights: Arrays, trainer: Arrays, updates: int) -> None:
         module, appo = self.population, self.plan.config.appo
@@ -145,11 +148,24 @@ class PopulationLearner(DirectAPPOLearner):
             (updates - updates % appo.target_network_update_freq) * appo.train_batch_size
         )
 
-    def begin_agent(self, agent: int, warm: bool) -> None:
-        """Adam's momentum would go on moving the agent that was just frozen."""
+    def begin_agent(self, agent: int, source: int | None) -> None:
+        """A warm start has a `source`. Adam's momentum would go on moving the agent that was just frozen."""
         self.optimizer.state.clear()
-        if warm:
-            self.population.network.copy_agent(agent - 1, agent)
+        if source:
+            self.population.network.copy_agent(source, agent)
+        self._reset_copies()
+
+    def take_over(self, weights: Arrays) -> None:
+        """`begin_agent`, for a learner that holds one agent at a time."""
+        network, population = self.population.network, self.plan.config.population
+        network.load_state_dict(self._tensors(weights))
+        if population.warm_start and population.warm_softening:
+            network.soften(population.warm_softening)
+        else:
+            self.optimizer.state.clear()
+        self._reset_copies()
+
+    def _reset_copies(self) -> None:
         for copy in self.population.copies().values():
             copy.load_state_dict(self.population.network.state_dict())
 
@@ -172,10 +188,13 @@ class PopulationLearner(DirectAPPOLearner):
         if not samples:
             return MultiAgentBatch({}, 0)  # RLlib makes all learners skip this update together
         columns = {key: np.concatenate([sample[key] for sample in samples]) for key in samples[0]}
-        if not settings.training.all():
-            columns[LOSS_MASK] &= settings.training[columns[AGENTS] - 1]
+        if not settings.shares.all():
+            columns[LOSS_MASK] &= settings.shares[columns[AGENTS] - 1] > 0
         if settings.leniency.any():
             columns[REWARDS] = lenient(columns[REWARDS], settings.leniency[columns[AGENTS] - 1])
+        columns[ENTROPY_COEFFS] = settings.entropy_coeffs.astype(np.float32)[columns[AGENTS] - 1]
+        if self.plan.has_roster:
+            columns[AGENTS][:] = 1
         batch = SampleBatch(
             {key: torch.as_tensor(array, device=self.device) for key, array in columns.items()}
         )
@@ -195,7 +214,3 @@ def _fetch(data: TrainingData) -> list[Arrays]:
         except ray.exceptions.RayError:
             continue
     return samples
-
-
-def _to_arrays(tensors: dict[str, Tensor]) -> Arrays:
-    return {name: tensor.numpy(force=True).copy() for name, tensor in tensors.items()}

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from statistics import median
 
 HEADROOM = 1.25  # for samples that take longer than most
+ON_THE_WAY = 0.25  # of an update, for a request and its reply
 REMEMBERED = 15
 QUICK_UPDATES = 4  # a runner that needs less time than this many updates holds its next request already
 OVERDUE_SECONDS, OVERDUE_TIMES = 10.0, 5  # a request that is past both is no longer waited for
@@ -30,7 +31,9 @@ class Pacer:
         updates = playing / median(self.learning) if self.learning else 1.0
         patience = max(OVERDUE_SECONDS, OVERDUE_TIMES * playing)
         under_way = sum(now - asked < patience for asked in self._asked_at.values())
-        missing = math.ceil(HEADROOM * self._per_batch * updates) + self._spare - under_way - queued
+        missing = (
+            math.ceil(self._per_batch * (HEADROOM * updates + ON_THE_WAY)) + self._spare - under_way - queued
+        )
         held, depth = Counter(requests.values()), 2 if self.learning and updates < QUICK_UPDATES else 1
         in_turn = sorted(runners, key=lambda runner: (held[runner], runner <= self._last_asked, runner))
         chosen = [runner for runner in in_turn if held[runner] < depth][: max(0, missing)]

@@ -1,7 +1,6 @@
 """An RLlib EnvRunner that plays a batch of games and returns arrays."""
 
 import os
-import time
 import traceback
 from typing import Any
 
@@ -14,10 +13,12 @@ from ray.rllib.env.env_runner import EnvRunner
 
 from neupl.basics.errors import RunError, UserError
 from neupl.basics.memory import reuse_freed_memory
-from neupl.experiment.trained import network_of
+from neupl.cluster.machine import own_clock
+from neupl.experiment.trained import load_weights, network_of
 from neupl.learning.plan import TrainingPlan
 from neupl.learning.rollout import Rollout
 from neupl.learning.samples import Broadcast, GameFailure, Sample
+from neupl.models import PopulationNetwork
 from neupl.population.acting import Policy, joined_policy, snapshot_policy
 from neupl.population.matchmaking import Matchmaker
 from neupl.population.wrapper import PopulationEnv
@@ -33,7 +34,9 @@ class PopulationRunner(EnvRunner):
             torch.set_num_threads(1)
         self.network = self.plan.make_network().eval()
         self._weights = {name: tensor.numpy() for name, tensor in self.network.state_dict().items()}
-        self._training = np.zeros(0, np.bool_)
+        self._pairs = (np.zeros((0, 0)), np.zeros(0))  # the graph, and each agent's share as the learner
+        self._population: PopulationNetwork | None = None  # where `network` is one agent of it
+        self._roster_changes = 0
         self._source = ("", 0)
         self._frozen = self.plan.frozen and snapshot_policy(network_of(self.plan.frozen))
 
@@ -42,7 +45,7 @@ class PopulationRunner(EnvRunner):
     ) -> Sample | GameFailure | None:
         """`warm_up` only makes the games, so that a first sample takes no longer than the others."""
         try:
-            rollout, began = self._follow(broadcast), time.monotonic()
+            rollout, began = self._follow(broadcast), own_clock()
             if warm_up:
                 return None
             sample = rollout.sample()
@@ -51,26 +54,39 @@ class PopulationRunner(EnvRunner):
         except Exception:
             return GameFailure(RunError(f"A runner failed.\n{traceback.format_exc()}"))
         columns = ray.put(sample.columns) if by_reference else sample.columns
-        seconds = time.monotonic() - began
+        seconds = own_clock() - began
         return sample._replace(
-            columns=columns, updates=broadcast.updates, source=self._source, seconds=seconds
+            columns=columns,
+            updates=broadcast.updates,
+            source=self._source,
+            seconds=seconds,
+            learners=broadcast.shares > 0,
         )
 
     def _follow(self, broadcast: Broadcast) -> Rollout:
         """Take the weights, which both seats play, and the graph."""
-        same_pairs = np.array_equal(self._training, broadcast.training) and np.array_equal(
-            self._weights["graph"], broadcast.weights["graph"]
-        )
         for name, array in self._weights.items():
             np.copyto(array, broadcast.weights[name])
-        if self.rollout is None or not same_pairs:
-            self._training = broadcast.training.copy()
-            graph = self._weights["graph"][:, : self.plan.opponents]
-            matchmaker = Matchmaker(graph, self._training, self.plan.practice, len(self.plan.fixed))
+        graph = self._weights["graph"] if broadcast.roster is None else self._roster_graph(*broadcast.roster)
+        pairs = (graph[:, : self.plan.opponents], broadcast.shares)
+        if self.rollout is None or not all(map(np.array_equal, pairs, self._pairs)):
+            self._pairs = (pairs[0].copy(), pairs[1].copy())
+            matchmaker = Matchmaker(*self._pairs, self.plan.practice, len(self.plan.fixed))
             self.rollout = self.rollout or self._start(matchmaker, broadcast.stream)
             self.rollout.env.follow(matchmaker)
+            self.rollout.abandon(np.flatnonzero(broadcast.shares[self.rollout.env.learners - 1] == 0))
         self.rollout.env.policy = self._policy()
         return self.rollout
+
+    def _roster_graph(self, changes: int, reference: Any) -> np.ndarray:
+        """Also brings the frozen agents up to date."""
+        if changes != self._roster_changes:
+            self._population = load_weights(
+                self._population or self.plan.make_population(), ray.get(reference)
+            )
+            self._frozen, self._roster_changes = snapshot_policy(self._population.eval()), changes
+        assert self._population is not None
+        return self._population.graph.numpy()
 
     def _start(self, matchmaker: Matchmaker, stream: int) -> Rollout:
         plan, config, context = self.plan, self.plan.config, ray.get_runtime_context()
@@ -97,7 +113,11 @@ class PopulationRunner(EnvRunner):
 
     def _policy(self) -> Policy:
         learners = snapshot_policy(self.network)
-        return joined_policy(self._frozen, self.plan.opponents, learners) if self._frozen else learners
+        if self._frozen is None:
+            return learners
+        # A roster's agent in training follows the frozen ones, and no later agent plays.
+        frozen = int(self._pairs[1].argmax()) if self._population else self.plan.opponents
+        return joined_policy(self._frozen, frozen, learners)
 
     def get_spaces(self) -> dict[str, Any]:
         spaces = (self.config.observation_space, self.config.action_space)

@@ -20,7 +20,7 @@ class NashSampler:
     """Plays matches in the driver. Training's own episodes never pair agents that the graph keeps apart."""
 
     def __init__(self, plan: TrainingPlan, schedule: Concurrent) -> None:
-        self._plan, self._schedule, self._network = plan, schedule, plan.make_network().eval()
+        self._plan, self._schedule, self._network = plan, schedule, plan.make_population().eval()
         size = plan.config.population.size
         self._payoffs: FloatArray = np.array(schedule.state.get("payoffs", np.zeros((size, size))))
         self._took = 0.0

@@ -14,6 +14,19 @@ LENIENT_UPDATES = 3000  # in a run that has no budget
 # ones only dilute it. In a long one each snapshot has holes of its own, which the others cover.
 MIXED_SNAPSHOTS, MIXED_IN_A_LONG_GAME = 0.125, 0.5
 
+# Settling in order: the share of the run at which the first agent has settled, the share of an agent's time
+# before it begins to, and the weight with which a settled one is still drawn.
+FIRST_SETTLES, UNSETTLED, SETTLED_SHARE = 0.1, 0.6, 0.03
+PLAIN_AGENT, SOFTEST_AGENT = 64, 4
+
+
+def softness(agents: int, power: float) -> FloatArray:
+    """Each agent's factor on the entropy bonus, as in fictitious play whose smoothing vanishes.
+
+    An early agent is much of its mixture, and a sharp one sends all later ones on a long detour.
+    """
+    return (PLAIN_AGENT / np.arange(1, agents + 1).clip(min=SOFTEST_AGENT)) ** power
+
 
 def first_graph(config: Config, long_game: bool = False) -> FloatArray:
     """`[size + 1, size]`, with the last mixture below the interaction graph. Nash starts from FP's."""
@@ -52,14 +65,31 @@ class Concurrent:
         """From 0 to 1 over the budget of the agents now in training."""
         return share_of_limit(self.config.stop, counters)
 
+    def progress_of_agents(self, counters: Counters) -> FloatArray:
+        """`[agents]`, each from 0 to 1. Where agents settle in order, an earlier one gets there sooner.
+
+        A sharp response magnifies each wobble of the agents before it, and so does every later one in turn.
+        Only opponents that have come to rest can be answered sharply.
+        """
+        agents, progress = len(self.training), self.progress(counters)
+        if not self.config.population.settle_in_order:
+            return np.full(agents, min(progress, 1))
+        ends = np.linspace(FIRST_SETTLES, 1, agents + 1)[1:]
+        return ((progress / ends - UNSETTLED) / (1 - UNSETTLED)).clip(0, 1)
+
+    def shares(self, counters: Counters) -> FloatArray:
+        """`[agents]`: how often each is the learner, beside the others."""
+        settled = self.progress_of_agents(counters) >= 1
+        return self.training * np.where(settled & ~settled.all(), SETTLED_SHARE, 1)
+
     def share_done(self, counters: Counters) -> float:
         """From 0 to 1 over the whole run."""
         return share_of_limit(self.config.stop, counters)
 
     def leniency(self, counters: Counters) -> FloatArray:
         """`[agents]`. It falls to 0 over the budget. Against the random player nobody needs any."""
-        progress = self.progress(counters) if self.config.has_an_end else counters.updates / LENIENT_UPDATES
-        left = max(0.0, 1 - progress)
+        endless = min(1, counters.updates / LENIENT_UPDATES)
+        left = 1 - (self.progress_of_agents(counters) if self.config.has_an_end else endless)
         needed = challenged(self.faced, len(self.config.population.opponents))
         return np.where(needed, (self.config.appo.leniency or 0.0) * left, 0.0)
 

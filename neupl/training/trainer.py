@@ -5,6 +5,7 @@ from collections import deque
 
 import numpy as np
 
+from neupl.basics.arrays import Arrays
 from neupl.basics.errors import RunError
 from neupl.basics.listener import Listener
 from neupl.cluster.placement import Placement
@@ -18,8 +19,9 @@ from neupl.rllib.learner import UpdateSettings
 from neupl.training.exact_watch import ExactWatch
 from neupl.training.halving import Halving
 from neupl.training.nash import NashSampler
+from neupl.training.roster import Roster, renumbered
 from neupl.training.run_writer import RunWriter
-from neupl.training.schedule import Concurrent, schedule_for
+from neupl.training.schedule import Concurrent, schedule_for, softness
 from neupl.training.snapshots import LIVE, SelfPlay, Snapshots, learners_weights
 
 ROUND_SECONDS = 0.5  # how long a lost runner may go unnoticed
@@ -63,6 +65,11 @@ class Trainer:
         set_aside_newer(self._run.checkpoints, state.counters.env_steps)
         self.writer = RunWriter(self._run, plan, state, self.meter, self._listener.notice)
         weights, trainer = learners_weights(start), start.trainer
+        self.roster = Roster(plan, weights) if plan.has_roster else None
+        if self.roster:
+            weights, trainer = (
+                self.roster.take(self._agent, part) for part in (self.roster.weights, trainer)
+            )
         if weights:
             algorithm.on_learners(lambda learner: learner.restore(weights, trainer, updates))
         else:
@@ -75,6 +82,16 @@ class Trainer:
         self._clock: float | None = None  # starts with the first sample, so start-up is not training time
         self._heard_at = time.monotonic()
 
+    @property
+    def _agent(self) -> int:
+        """The one that trains in a sequential run."""
+        return int(self.schedule.training.argmax()) + 1
+
+    def _weights(self) -> Arrays:
+        """Of all the agents that train at some time."""
+        weights = self.algorithm.weights
+        return self.roster.put(self._agent, weights, self.schedule.faced) if self.roster else weights
+
     def _over(self) -> bool:
         """Only once saved, so that a learner that is lost during the last save is still recovered."""
         return self._leaving() and self.writer.saved.env_steps == self.meter.counters.env_steps
@@ -84,13 +101,15 @@ class Trainer:
 
     def _settings(self) -> UpdateSettings:
         counters, appo = self.meter.counters, self._plan.config.appo
-        progress = min(self.schedule.progress(counters), 1)
+        progress = self.schedule.progress_of_agents(counters)
+        lr = appo.lr * (1 - progress * (1 - appo.final_lr_fraction))
+        entropy = self._plan.entropy_coeff * (1 - progress * (1 - appo.final_entropy_fraction))
         return UpdateSettings(
             counters.updates,
-            appo.lr * (1 - progress * (1 - appo.final_lr_fraction)),
-            self._plan.entropy_coeff * (1 - progress * (1 - appo.final_entropy_fraction)),
+            lr,
+            entropy * softness(len(progress), appo.early_softness or 0),
             self.schedule.leniency(counters),
-            self.schedule.training,
+            self.schedule.shares(counters),
         )
 
     def _round(self) -> None:
@@ -109,7 +128,9 @@ class Trainer:
         self._follow_schedule(finished=self.schedule.share_done(counters) >= 1)
         if self.meter.has_news and (leaving or writer.line_due or writer.checkpoint_due):
             exact = self.watch.measure(counters.seconds, self._checkpoint, leaving) if self.watch else {}
-            line = writer.write_line(self.schedule, {"lr": self._settings().lr, **exact}, last=leaving)
+            line = writer.write_line(
+                self.schedule, {"lr": float(self._settings().lr.max()), **exact}, last=leaving
+            )
             self.algorithm.report(line)
             self._listener.progress(line, self.schedule.share_done(counters))
             # An attempt that meets no reward is no trouble to mend, but a finding for the report.
@@ -125,21 +146,33 @@ class Trainer:
     def _follow_schedule(self, finished: bool) -> None:
         counters, due = self.meter.counters, self._change_due()
         if self.nash and (due or finished):
-            self.nash.estimate(self.algorithm.weights, counters, last=finished)
+            self.nash.estimate(self._weights(), counters, last=finished)
         if due:
             self.schedule.record(self.meter.take_returns())
         if due and not finished:
             if self.snapshots:
                 self._checkpoint()  # brings up to date the snapshot that is about to be final
+            if self.roster:
+                self._weights()  # likewise the agent that is about to be frozen
             if agent := self.schedule.move_on(counters):
-                warm = self._plan.config.population.warm_start
-                self.algorithm.on_learners(lambda learner: learner.begin_agent(agent, warm))
+                self._begin_agent(agent)
             self._send_graph()
 
+    def _begin_agent(self, agent: int) -> None:
+        population = self._plan.config.population
+        source = max(1, agent - population.warm_stride) if population.warm_start else None
+        if self.roster:
+            weights = self.roster.take(source or agent, self.roster.weights)
+            self.algorithm.on_learners(lambda learner: learner.take_over(weights))
+        else:
+            self.algorithm.on_learners(lambda learner: learner.begin_agent(agent, source))
+
     def _send_graph(self) -> None:
-        graph = self.schedule.faced
+        graph = self.schedule.faced[self.schedule.training] if self.roster else self.schedule.faced
         self.algorithm.on_learners(lambda learner: learner.set_graph(graph))
         self.algorithm.fetch_weights()
+        if self.roster:
+            self.algorithm.send_roster(self._weights())
 
     def _tick(self, heard: bool) -> None:
         now = time.monotonic()
@@ -153,8 +186,10 @@ class Trainer:
             self._heard_at = now
 
     def _checkpoint(self) -> Checkpoint:
-        weights = self.algorithm.weights
+        weights = self._weights()
         trainer = self.algorithm.on_learners(lambda learner: learner.trainer_state())[0]
+        if self.roster:
+            trainer = renumbered(trainer, self._agent)
         if self.snapshots and isinstance(self.schedule, SelfPlay):
             trainer |= {LIVE + name: array for name, array in weights.items()}
             weights = self.snapshots.keep(trainer, self.schedule.taken)

@@ -86,11 +86,7 @@ def _as_begun(
         return base
     chosen = {*changes, *keys_chosen_in(source)}
     found = differences(stored, base, ("population", "model", "appo"))
-    kept = {
-        key: old
-        for key, (old, _) in found.items()
-        if key not in chosen and (key.endswith("_share") or not key.startswith("population."))
-    }
+    kept = {key: old for key, (old, _) in found.items() if key not in {*chosen, "population.sampler"}}
     if kept:
         listener.notice(f"Going on as the study began: {' '.join(f'{k}={v}' for k, v in kept.items())}")
     return load_config(base, kept)

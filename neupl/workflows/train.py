@@ -12,7 +12,8 @@ from neupl.basics.quiet import lean_rllib_import
 from neupl.basics.user_code import also_look_in, as_users_own
 from neupl.experiment.checkpoints import Checkpoint, checkpoint_paths, load_newest, path_for, save_checkpoint
 from neupl.experiment.config import Appo, Config
-from neupl.experiment.loading import Overrides, config_for_resume, load_config, resolved, suited
+from neupl.experiment.defaults import suited
+from neupl.experiment.loading import Overrides, config_for_resume, load_config, resolved
 from neupl.experiment.run_folder import RunFolder
 from neupl.workflows.global_state import kept_global_state
 
@@ -111,12 +112,22 @@ def _resume(run: RunFolder, overrides: Overrides, address: str | None, listener:
 
 def new_plan(config: Config, listener: Listener | None = None) -> "TrainingPlan":
     """With the config resolved, and its game and network tried."""
-    plan = _plan(resolved(config), listener or Listener())
+    plan = _plan(as_seen(resolved(config)), listener or Listener())
     if config.population.anywhere_share and not plan.game.starts_anywhere:
         raise UserError(
             f"{config.game.name} has no restart_anywhere, so population.anywhere_share must be 0 or auto."
         )
     return replace(plan, config=suited(plan.config, config.appo.model_fields_set, plan.game))
+
+
+def as_seen(config: Config) -> Config:
+    """With the game's options that random play finds, unless they are given. A run stores and keeps them."""
+    from neupl.envs.catalogue import is_foreign
+    from neupl.envs.probe import play_randomly
+
+    game = config.game
+    found = play_randomly(game.name, game.make).options if is_foreign(game.name) else {}
+    return config.model_copy(update={"game": game.model_copy(update={"options": found | game.options})})
 
 
 def _plan(config: Config, listener: Listener) -> "TrainingPlan":
@@ -125,7 +136,7 @@ def _plan(config: Config, listener: Listener) -> "TrainingPlan":
 
     also_look_in(config.code_folder)
     played = play_randomly(config.game.name, config.game.make)
-    for topic in ("mask", "out of bounds"):
+    for topic in ("mask", "rescaled", "out of bounds"):
         if topic in played.facts:
             listener.notice(f"{topic.capitalize()}: {played.facts[topic]}.")
     plan = TrainingPlan(config, played.spec)

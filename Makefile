@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: install demo dev meltingpot test lint
+.PHONY: install demo dev meltingpot test test-quick lint
 
 install: $(VENV)/.installed
 dev: $(VENV)/.dev
@@ -17,6 +17,9 @@ demo: install
 
 test: dev meltingpot
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(TESTS)
+
+test-quick: dev
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow" $(TESTS)
 
 lint: dev
 	$(BIN)/ruff check .

@@ -20,11 +20,11 @@ from neupl.experiment.trained import open_run
 from neupl.matrix import open_game
 from neupl.opponents.catalogue import mixture_of, open_opponent
 
-SCRIPTS = [f"script:neupl.envs.tinyfighter_scripts:{name}" for name in ("rusher", "poker", "counter")]
+SCRIPTS = [f"script:neupl.envs.tinyfighter.scripts:{name}" for name in ("rusher", "poker", "counter")]
 Verdicts = Iterator[tuple[str, bool | None]]  # a line, and whether it meets its target if it has one
 
 
-class Bench:
+class Runs:
     def __init__(self, folder: Path, overrides: list[str], seeds: int, samplers: list[str]) -> None:
         self._samplers = samplers
         self._folder, self._overrides, self.seeds = folder, overrides, range(1, seeds + 1)
@@ -41,8 +41,8 @@ class Bench:
             yield self.run(config, *overrides, f"population.sampler={sampler}", f"seed={seed}")
 
 
-def quick(bench: Bench) -> Verdicts:
-    for run in bench.paired("quick"):
+def quick(runs: Runs) -> Verdicts:
+    for run in runs.paired("quick"):
         first, later = run["vs_random"][0], min(run["within_population_exploitability"])
         gap, weakest = max(run["response_gap"]), min(run["vs_random"])
         mixture = np.dot(run["last_mixture"], run["vs_random"])
@@ -54,9 +54,9 @@ def quick(bench: Bench) -> Verdicts:
         )
 
 
-def paper_network(bench: Bench) -> Verdicts:
-    for seed in bench.seeds:
-        run = bench.run("paper-network", f"seed={seed}")
+def paper_network(runs: Runs) -> Verdicts:
+    for seed in runs.seeds:
+        run = runs.run("paper-network", f"seed={seed}")
         later = run["within_population_exploitability"]
         distance = np.array(run["policy_distance"])[np.triu_indices(len(later) + 1, 1)].min()
         yield (
@@ -66,15 +66,15 @@ def paper_network(bench: Bench) -> Verdicts:
         )
 
 
-def kuhn(bench: Bench) -> Verdicts:
-    for run in bench.paired("kuhn"):
+def kuhn(runs: Runs) -> Verdicts:
+    for run in runs.paired("kuhn"):
         yield (
             f"{run['label']}: {run['exact_exploitability'][-1]:.3f}",
             run["exact_exploitability"][-1] <= (0.06 if run["sampler"] == "afp" else 0.10),
         )
 
 
-def poker_variants(bench: Bench) -> Verdicts:
+def poker_variants(runs: Runs) -> Verdicts:
     leduc = "game.name=openspiel:leduc_poker"
     for overrides in (
         ["population.sampler=nash"],
@@ -82,7 +82,7 @@ def poker_variants(bench: Bench) -> Verdicts:
         [leduc],
         [leduc, "population.sampler=fp"],
     ):
-        run = bench.run("kuhn", *overrides)
+        run = runs.run("kuhn", *overrides)
         yield f"{run['label']}: {run['exact_exploitability'][-1]:.3f}", None
 
 
@@ -99,30 +99,30 @@ def regrets(run: Path, game: str) -> np.ndarray:
     return sum(earnings.max(axis=1) - (earnings * own).sum(axis=1) for earnings, own in seats) / 2
 
 
-def matrix(bench: Bench) -> Verdicts:
+def matrix(runs: Runs) -> Verdicts:
     for game in ("gaussian:10x10", "cyclic:5"):
-        for run in bench.paired("matrix", f"game.name=matrix:{game}"):
-            regret = regrets(bench.last, game).max()
+        for run in runs.paired("matrix", f"game.name=matrix:{game}"):
+            regret = regrets(runs.last, game).max()
             yield f"{run['label']}: largest regret {regret:.4f}", regret <= 0.05
 
 
-def tic_tac_toe(bench: Bench) -> Verdicts:
+def tic_tac_toe(runs: Runs) -> Verdicts:
     game = "game.name=pettingzoo:pettingzoo.classic.tictactoe_v3:env"
-    run = bench.run("quick", game, "population.size=2", "stop.minutes=null", "stop.env_steps=5e5")
+    run = runs.run("quick", game, "population.size=2", "stop.minutes=null", "stop.env_steps=5e5")
     yield (
         f"{run['label']}: agent 1 {run['vs_random'][0]:+.2f} ± {run['vs_random_stderr'][0]:.2f}",
         run["vs_random"][0] >= 0.8,
     )
 
 
-def rws(bench: Bench) -> Verdicts:
-    run = bench.run("rws")
+def rws(runs: Runs) -> Verdicts:
+    run = runs.run("rws")
     scissors, rock, earned = run["summaries"][0][2], run["summaries"][1][0], run["payoffs"][1][0]
     yield (
         f"{run['label']}: agent 1 {scissors:.0%} scissors; agent 2 {rock:.0%} rock, earns {earned:+.1f}",
         scissors >= 0.6 and rock > 0.5 and earned >= 10,
     )
-    real = arena_of(open_run(bench.last).on_backend("rws_meltingpot"))
+    real = arena_of(open_run(runs.last).on_backend("rws_meltingpot"))
     (mean,), (stderr,) = play_matches(real, np.array([[2, 1]]), 200, np.random.default_rng(0)).returns
     twins = run["payoff_stderr"][1][0]
     yield (
@@ -131,19 +131,19 @@ def rws(bench: Bench) -> Verdicts:
     )
 
 
-def leduc(bench: Bench) -> Verdicts:
+def leduc(runs: Runs) -> Verdicts:
     for game, target in (("leduc_poker", 0.15), ("kuhn_poker", 0.01)):
-        for seed in bench.seeds:
-            run = bench.run("leduc", f"game.name=openspiel:{game}", f"seed={seed}", episodes=100)
+        for seed in runs.seeds:
+            run = runs.run("leduc", f"game.name=openspiel:{game}", f"seed={seed}", episodes=100)
             yield (
                 f"{run['label']}: {run['exact_exploitability'][-1]:.3f}",
                 run["exact_exploitability"][-1] <= target,
             )
 
 
-def champion(bench: Bench) -> Verdicts:
-    for seed in bench.seeds:
-        run = bench.run(
+def champion(runs: Runs) -> Verdicts:
+    for seed in runs.seeds:
+        run = runs.run(
             "champion", f"seed={seed}", versus=SCRIPTS, exploit=neupl.Exploit(env_steps=72_000_000)
         )
         strength, hole = np.dot(run["last_mixture"], run["vs_random"]), run["exploiter"][-1]["return"]
@@ -155,25 +155,27 @@ def champion(bench: Bench) -> Verdicts:
         )
 
 
-def magnet(bench: Bench) -> Verdicts:
+def magnet(runs: Runs) -> Verdicts:
     """Whether self-play's regularisers help the other samplers, on Leduc poker."""
     for changes in ((), ("appo.magnet_coeff=0.7",), ("appo.final_entropy_fraction=0.5",)):
-        for run in bench.paired("kuhn", "game.name=openspiel:leduc_poker", *changes):
+        for run in runs.paired("kuhn", "game.name=openspiel:leduc_poker", *changes):
             yield f"{run['label']}: {run['exact_exploitability'][-1]:.3f}", None
 
 
-def scripts(bench: Bench) -> Verdicts:
+def scripts(runs: Runs) -> Verdicts:
     opponents = f"population.opponents=[{', '.join(SCRIPTS)}]"
-    for seed in bench.seeds:
-        run = bench.run("quick", "population.size=1", opponents, f"seed={seed}", versus=SCRIPTS, episodes=200)
+    for seed in runs.seeds:
+        run = runs.run("quick", "population.size=1", opponents, f"seed={seed}", versus=SCRIPTS, episodes=200)
         earned = [round(each["return"], 1) for each in run["versus"]]
         yield f"{run['label']}: {earned}", min(earned) > 0
 
 
-def connect_four(bench: Bench) -> Verdicts:
-    bench.run("board", episodes=2)
-    run, budgets = open_run(bench.last), (10, 100, 1000)
-    bots = (open_opponent(f"mcts:{budget}", run.config.game, run.game, print).seating for budget in budgets)
+def connect_four(runs: Runs) -> Verdicts:
+    runs.run("board", episodes=2)
+    run, budgets = open_run(runs.last), (10, 100, 1000)
+    bots = (
+        open_opponent(f"mcts:{budget}", run.config.game, run.game, print).make_player for budget in budgets
+    )
     arena, pairs = (
         arena_of(run)._replace(fixed=(mixture_of(run), *bots)),
         np.array([[-1, -2], [-1, -3], [-1, -4]]),
@@ -188,7 +190,7 @@ def connect_four(bench: Bench) -> Verdicts:
         )
 
 
-SUITES: dict[str, Callable[[Bench], Verdicts]] = {
+SUITES: dict[str, Callable[[Runs], Verdicts]] = {
     suite.__name__: suite
     for suite in (
         quick,
@@ -217,10 +219,10 @@ def main() -> None:
     arguments, missed = parser.parse_args(), 0
     arguments.out.mkdir(parents=True, exist_ok=True)
     overrides = ["resources.env_runners=1", *arguments.set]
-    bench = Bench(arguments.out, overrides, arguments.seeds, arguments.samplers)
+    runs = Runs(arguments.out, overrides, arguments.seeds, arguments.samplers)
     runners = max(1, load_config(Config(), overrides).resources.env_runners or 0)  # an exploiter needs one
     with ray_session(Config(resources=Resources(env_runners=runners)), None, print):
-        for line, met in (verdict for name in arguments.suites for verdict in SUITES[name](bench)):
+        for line, met in (verdict for name in arguments.suites for verdict in SUITES[name](runs)):
             print(line, "" if met is None else "met" if met else "MISSED", flush=True)
             missed += met is not None and not met
     sys.exit(bool(missed))

@@ -10,10 +10,9 @@ from torch.utils.flop_counter import FlopCounterMode
 
 from neupl.basics.arrays import Float32Array
 from neupl.experiment.loading import load_config
+from neupl.kernels.product import aligned, multiply
+from neupl.kernels.tiles import ADD
 from neupl.learning.rollout import Rollout
-from neupl.models.fast_path import plain_torch
-from neupl.models.product import aligned, multiply
-from neupl.models.tiles import ADD
 from neupl.population.acting import snapshot_policy
 from neupl.population.matchmaking import Matchmaker
 from neupl.population.wrapper import PopulationEnv
@@ -40,7 +39,7 @@ def multiply_adds(config: str, overrides: list[str]) -> float:
     )
     columns = Rollout(env, 1, rows, 16, 1, 1, fold=True).sample().columns
     batch = {key: torch.from_numpy(column[:rows]) for key, column in columns.items()}
-    with plain_torch(), FlopCounterMode(display=False) as counter:
+    with FlopCounterMode(display=False) as counter:
         for _ in range(2):
             network.eval()(batch, batch["agents"])
         features = network.train().encode(batch)

@@ -8,7 +8,7 @@ import neupl
 from neupl.basics.arrays import IntArray
 from neupl.cluster.session import ray_session
 from neupl.envs import Step
-from neupl.envs.tinyfighter import Rules, TinyFighter
+from neupl.envs.tinyfighter.game import Rules, TinyFighter
 from neupl.experiment.config import Config, Resources
 from neupl.experiment.run_folder import RunFolder
 

@@ -17,15 +17,15 @@ class Family(NamedTuple):
 
 
 FAMILIES = {
-    "tinyfighter": Family("tinyfighter"),
+    "tinyfighter": Family("tinyfighter.game"),
     "rws": Family("rws.twin", rules_name="rws"),
     "rws_meltingpot": Family("rws.meltingpot", rules_name="rws"),
     "matrix": Family("matrix_game", "GAME_OR_FILE", rules_name="matrix"),
-    "openspiel": Family("outside.openspiel_game", "NAME"),
-    "pettingzoo": Family("outside.pettingzoo_game", "MODULE:FACTORY"),
-    "rllib": Family("outside.rllib_game", "MODULE:CLASS"),
-    "gymnasium": Family("outside.gymnasium_game", "MODULE:CLASS"),
-    "batched": Family("outside.own_batch", "MODULE:FACTORY"),
+    "openspiel": Family("openspiel.game", "NAME"),
+    "pettingzoo": Family("foreign.pettingzoo_game", "MODULE:FACTORY"),
+    "rllib": Family("foreign.rllib_game", "MODULE:CLASS"),
+    "gymnasium": Family("foreign.gymnasium_game", "MODULE:CLASS"),
+    "batched": Family("own_batch", "MODULE:FACTORY"),
 }
 
 

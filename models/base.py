@@ -1,7 +1,7 @@
 """What every population network is: one module that plays any of its agents."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from itertools import pairwise
 
 import torch
@@ -12,7 +12,6 @@ from neupl.envs.batched import GameSpec
 
 Observations = dict[str, Tensor]
 Layers = list[tuple[Tensor, Tensor]]  # weights [agents, inputs, outputs] and biases [agents, 1, outputs]
-ArrayActor = Callable[[Float32Array, IntArray], Float32Array]  # vectors and agents to logits
 ILLEGAL = -1e9  # finite, so that probability × log-probability is 0 and not NaN
 
 
@@ -24,6 +23,11 @@ class PopulationNetwork(nn.Module, ABC):
 
     graph: Tensor  # [agents, opponents]; a buffer, so it travels with the weights
     agents_own_their_weights = False  # true where training one agent changes no other's actor
+
+    def __init_subclass__(cls) -> None:
+        """Runners play `actor_layers`, so a class that changes the actor must not inherit its parent's."""
+        if {"encode", "actor", "forward"} & vars(cls).keys() and "actor_layers" not in vars(cls):
+            cls.actor_layers = PopulationNetwork.actor_layers  # type: ignore[method-assign]
 
     def __init__(self, game: GameSpec, agents: int, opponents: int) -> None:
         super().__init__()
@@ -47,10 +51,6 @@ class PopulationNetwork(nn.Module, ABC):
 
     def actor_layers(self) -> Layers | None:
         """Of actors that are plain ReLU networks. They read the raw vector or, with pixels, the features."""
-        return None
-
-    def copied_actor(self) -> ArrayActor | None:
-        """Where `actor_layers` cannot describe the actor: a faster copy of it, as its weights are now."""
         return None
 
     def pixel_places(self) -> IntArray | None:

@@ -1,20 +1,22 @@
 """Networks by name, or a user's own as MODULE:CLASS."""
 
 from collections.abc import Mapping
+from importlib import import_module
 from typing import Any
 
 from neupl.basics.errors import UserError, did_you_mean
+from neupl.basics.settings import Settings
 from neupl.basics.user_code import call_with_options, import_named
 from neupl.envs.batched import GameSpec
-from neupl.models import independent, light, paper, shared
 from neupl.models.base import PopulationNetwork
 from neupl.models.separate import SeparateNetworks
 
-NETWORKS: dict[str, tuple[Any, Any]] = {
-    "shared": (shared.SharedNetwork, light.Options),
-    "light": (light.LightNetwork, light.Options),
-    "independent": (independent.independent_network, light.Options),
-    "paper": (paper.PaperNetwork, paper.Options),
+# Each is called with the game, the agents, the opponents and its module's `Options`, if that has any.
+NETWORKS = {
+    "shared": "shared:SharedNetwork",
+    "light": "light:LightNetwork",
+    "independent": "independent:independent_network",
+    "paper": "paper:PaperNetwork",
 }
 
 
@@ -24,7 +26,14 @@ def full_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
         return dict(options)
     if name not in NETWORKS:
         raise UserError(f"Unknown model.name {name!r}. {did_you_mean(name, [*NETWORKS, 'MODULE:CLASS'])}")
-    return NETWORKS[name][1].checked(options, "model.options.").model_dump()
+    return (_find(name)[1] or Settings).checked(options, "model.options.").model_dump()
+
+
+def _find(name: str) -> tuple[Any, Any]:
+    """The network's class, and that of its options."""
+    file, _, network = NETWORKS[name].partition(":")
+    module = import_module(f"neupl.models.{file}")
+    return getattr(module, network), getattr(module, "Options", None)
 
 
 def make_network(
@@ -40,8 +49,8 @@ def make_network(
 
     def make(size: int) -> PopulationNetwork:
         if name in NETWORKS:
-            network, record = NETWORKS[name]
-            return network(game, size, opponents, record(**checked))
+            network, record = _find(name)
+            return network(game, size, opponents, *([record(**checked)] if record else []))
         own = call_with_options(import_named(name), "model.options", game, size, opponents, **checked)
         if not isinstance(own, PopulationNetwork):
             raise UserError(f"{name} must be a subclass of neupl.models.PopulationNetwork.")

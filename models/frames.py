@@ -3,13 +3,11 @@
 import math
 from collections.abc import Callable
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
-from neupl.basics.arrays import IntArray, UInt8Array
-from neupl.basics.compiling import compiled
-from neupl.models.fast_path import is_compiled
+from neupl.basics.arrays import IntArray
+from neupl.models.operations import pick_pixels
 
 
 class Patches(nn.Module):
@@ -33,32 +31,9 @@ class Patches(nn.Module):
         return frames.flatten(-3).gather(-1, self.index.expand(*frames.shape[:-3], -1))
 
 
-def take_places(pixels: UInt8Array, rows: IntArray, places: IntArray, out: UInt8Array) -> None:
-    """Write the bytes at `places` of each of the `rows` into `out`."""
-    flat = np.ascontiguousarray(pixels).reshape(len(pixels), math.prod(pixels.shape[1:]))
-    if places.max() >= flat.shape[1]:
-        raise ValueError("The pixels do not have the size that the network reads.")
-    _take_places(flat, rows, places.reshape(-1), out.reshape(len(rows), places.size))
-
-
-@compiled()
-def _take_places(pixels: UInt8Array, rows: IntArray, places: IntArray, out: UInt8Array) -> None:
-    for target in range(len(rows)):
-        origin = np.uint64(rows[target])
-        for column in range(len(places)):
-            out[target, column] = pixels[origin, np.uint64(places[column])]
-
-
 def cut_pixels(pixels: Tensor, places: IntArray) -> Tensor:
     """The bytes at a network's `pixel_places`, unless the pixels have been cut already."""
-    if pixels.ndim == 3:
-        return pixels
-    if is_compiled(pixels, torch.uint8):
-        cut = np.empty((len(pixels), *places.shape), np.uint8)
-        take_places(pixels.numpy(), np.arange(len(pixels)), places, cut)
-        return torch.from_numpy(cut)
-    index = torch.as_tensor(places.reshape(-1), device=pixels.device)
-    return pixels.flatten(1).index_select(1, index).view(-1, *places.shape)
+    return pixels if pixels.ndim == 3 else pick_pixels(pixels, places)
 
 
 def encode_frames(encode: Callable[..., Tensor], in_order: bool, *stacks: Tensor) -> Tensor:

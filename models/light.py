@@ -14,14 +14,12 @@ from neupl.basics.arrays import IntArray
 from neupl.basics.settings import Settings
 from neupl.envs.batched import PIXELS, VECTOR, GameSpec
 from neupl.models.base import Layers, Observations, PopulationNetwork, mlp
-from neupl.models.fast_frames import CHANNELS, EncodeFrames
-from neupl.models.fast_path import fits, layers_of, run_blocked
 from neupl.models.frames import Patches, cut_pixels, encode_frames
+from neupl.models.operations import run_on_patches, run_with_offsets
 from neupl.models.per_agent import PerAgentMLP
-from neupl.models.sprite_frames import WIDEST_PATCH, EncodeSprites
 
 MAX_PATCHES_ACROSS = 12
-WIDEST_COMPILED_PATCH = 48  # bytes; torch is as fast on wider ones
+CHANNELS = 8  # of a patch
 
 
 class Options(Settings):
@@ -44,8 +42,7 @@ class FrameEncoder(nn.Module):
         self.patches = Patches(game.pixel_shape[1:], size, game.sprite)
         self.patch = nn.Linear(self.patches.width, CHANNELS)
         self.layer = nn.Linear(self.patches.count * CHANNELS, options.frame_width)
-        sprites = game.sprite > 1 and self.patches.width <= WIDEST_PATCH
-        self._compiled = EncodeSprites if sprites else EncodeFrames
+        self._sprites = game.sprite > 1
         self.width = self.frames * options.frame_width
         depth, frame_bytes = game.pixel_shape[0], math.prod(game.pixel_shape[1:])
         starts = frame_bytes * np.arange(depth - self.frames, depth)
@@ -60,11 +57,7 @@ class FrameEncoder(nn.Module):
         return encode_frames(self._encode, self.training, cut_pixels(pixels, self.places)).flatten(1)
 
     def _encode(self, patches: Tensor) -> Tensor:
-        patch, layer = self.patch, self.layer
-        if patch.in_features <= WIDEST_COMPILED_PATCH and fits(patch.weight, layers_of(patch, layer)):
-            return self._compiled.apply(patches, patch.weight, patch.bias, layer.weight, layer.bias)
-        hidden = patch(patches.float().view(-1, patch.in_features) / 255)
-        return layer(hidden.relu_().view(-1, layer.in_features)).relu_()
+        return run_on_patches(self.patch, self.layer, patches, self._sprites)
 
 
 class LightNetwork(PopulationNetwork):
@@ -109,12 +102,5 @@ class LightNetwork(PopulationNetwork):
         self.actors.copy_network(source - 1, target - 1)
 
     def critic(self, features: Tensor, agents: Tensor, opponents: Tensor) -> Tensor:
-        layers = layers_of(self.critic_features, *self.critic_head)
-        if fits(features, layers):
-            table = torch.cat([self.critic_row(self.graph), self.critic_opponent.weight])
-            lookups = torch.stack([agents - 1, opponents + len(self.graph)], 1)
-            return run_blocked(features, layers, None, table, lookups)[:, 0]
-        hidden = self.critic_row(self.graph).index_select(0, agents - 1)
-        hidden += self.critic_opponent.weight.index_select(0, opponents)
-        hidden += self.critic_features(features)
-        return self.critic_head(hidden.relu_())[:, 0]
+        told = (self.critic_row(self.graph), agents - 1), (self.critic_opponent.weight, opponents)
+        return run_with_offsets(self.critic_features, self.critic_head, features, *told)[:, 0]

@@ -2,18 +2,16 @@
 
 from typing import Any, cast
 
-import numpy as np
 import torch
 from pydantic import Field
 from torch import Tensor, nn
 from torch.nn.functional import linear
 
-from neupl.basics.arrays import Float32Array, IntArray
 from neupl.basics.settings import Settings
 from neupl.envs.batched import PIXELS, VECTOR, GameSpec
-from neupl.models.base import ArrayActor, Layers, Observations, PopulationNetwork, mlp
-from neupl.models.fast_path import blocked, fits, layers_of, run_blocked, run_mlp
+from neupl.models.base import Observations, PopulationNetwork, mlp
 from neupl.models.frames import Patches, encode_frames
+from neupl.models.operations import run_mlp
 
 
 class Options(Settings):
@@ -100,37 +98,9 @@ class PaperNetwork(PopulationNetwork):
         return self.trunk(observations)
 
     def actor(self, features: Tensor, agents: Tensor) -> Tensor:
-        if fits(features, layers_of(*self.actor_head)):
-            layers, table = self._split(self.actor_head)
-            return run_blocked(features, layers, None, table, agents[:, None] - 1)
-        return self.actor_head(torch.cat([features, self.row_scale * self.rows(agents)], 1))
+        return run_mlp(self.actor_head, features, (self.row_scale * self.graph, agents - 1))
 
     def critic(self, features: Tensor, agents: Tensor, opponents: Tensor) -> Tensor:
-        if fits(features, layers_of(*self.critic_head)):
-            layers, table = self._split(self.critic_head)
-            lookups = torch.stack([agents - 1, opponents + len(self.graph)], 1)
-            return run_blocked(features, layers, None, table, lookups)[:, 0]
-        told = [features, self.row_scale * self.rows(agents), self.one_hot(opponents)]
-        return self.critic_head(torch.cat(told, 1))[:, 0]
-
-    def copied_actor(self) -> ArrayActor | None:
-        if self.game.pixel_shape or not fits(self.graph, layers_of(*self.actor_head)):
-            return None
-        layers, terms = self._split(self.actor_head)
-        trunk, head, table = blocked(layers_of(*self.trunk.layers)), blocked(layers), terms.numpy(force=True)
-
-        def actor(vectors: Float32Array, agents: IntArray) -> Float32Array:
-            one_network = np.zeros(len(agents), np.int64)
-            hidden = trunk(vectors, one_network)
-            features = np.concatenate([vectors, np.maximum(hidden, 0, out=hidden)], 1)
-            return head(features, one_network, table, agents[:, None] - 1)
-
-        return actor
-
-    def _split(self, head: nn.Sequential) -> tuple[Layers, Tensor]:
-        """A head's layers for the features alone, and what each agent, then each opponent, adds."""
-        (first, bias), *later = layers_of(*head)
-        width, columns = self.trunk.width, self.graph.shape[1]
-        of_features, of_rows, of_opponents = first[0].tensor_split([width, width + columns])
-        table = torch.cat([self.row_scale * self.graph @ of_rows, of_opponents])
-        return [(of_features[None], bias), *later], table
+        one_hot = torch.eye(self.graph.shape[1] + 1, device=self.graph.device)
+        told = (self.row_scale * self.graph, agents - 1), (one_hot, opponents)
+        return run_mlp(self.critic_head, features, *told)[:, 0]

@@ -13,6 +13,16 @@ os.environ.pop("RAY_ADDRESS", None)
 os.environ["SDL_VIDEODRIVER"] = "dummy"
 
 
+def pytest_collection_modifyitems(items):
+    """`make test-quick` leaves out what starts Ray, a browser or a whole command."""
+    for item in items:
+        if {"shared_ray", "cluster"} & {*item.fixturenames} or item.path.parent.name in (
+            "commands",
+            "playing",
+        ):
+            item.add_marker("slow")
+
+
 @pytest.fixture(scope="session")
 def shared_ray():
     """One Ray on loopback for all tests that train in this process."""

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -9,9 +10,11 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from neupl.basics.listener import Listener
 from neupl.envs.batched import VECTOR, BatchedGame, GameSpec, Step
+from neupl.experiment.checkpoints import load_newest
 
 ROOT = Path(__file__).parent.parent
 SMALL = (
@@ -111,3 +114,22 @@ class Counting(BatchedGame):
         self.observations[VECTOR][:, :, 0] = [0, 1]
         self.observations[VECTOR][:, :, 1] = self.clock[:, None]
         self.masks[:, :, 1:] = ~np.isin(self.clock, self.forced)[:, None, None]
+
+
+def newest(run):
+    return load_newest(run / "checkpoints", print)
+
+
+def board(run):
+    """Every event as it was written: TensorBoard's own purging must not hide a line that doubles back."""
+    return EventAccumulator(str(run / "tensorboard"), purge_orphaned_data=False).Reload()
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+
+
+def python(code, folder):
+    done = subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout

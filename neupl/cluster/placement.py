@@ -19,7 +19,7 @@ class Placement(NamedTuple):
     learner_threads: int
     gpu_index: int = 0  # of a learner in the driver
     cpus_per_runner: float = 1
-    helper: bool = False  # the learner may borrow a second core, where one idles
+    second_thread: bool = False  # the learner may borrow a second core, where one idles
 
     @property
     def cpus(self) -> int:
@@ -45,8 +45,8 @@ def place_locally(asked: Resources, machine: Machine) -> Placement:
     threads = asked.learner_threads or min(
         max(1, (cores - runners) // max(1, asked.learners)), MAX_LEARNER_THREADS
     )
-    helper = (asked.learner_threads or cores) > 1
-    placement = Placement(runners, asked.learners, gpus_per_learner, threads, helper=helper)
+    second_thread = (asked.learner_threads or cores) > 1
+    placement = Placement(runners, asked.learners, gpus_per_learner, threads, second_thread=second_thread)
     most = max(8, 2 * cores)
     if placement.cpus > most or placement.gpus > gpus:
         raise UserError(
@@ -68,7 +68,7 @@ def place_on_cluster(asked: Resources, cpus: float, gpus: float, driver_gpus: in
         spare = int(cpus) - (0 if gpus_per_learner else asked.learners)
         runners = max(1, _auto_runners(asked, spare, gpus_per_learner))
     threads = asked.learner_threads or 1
-    return Placement(runners, asked.learners, gpus_per_learner, threads, helper=threads > 1)
+    return Placement(runners, asked.learners, gpus_per_learner, threads, second_thread=threads > 1)
 
 
 def describe(placement: Placement) -> str:

@@ -11,7 +11,7 @@ from neupl.basics.memory import reuse_freed_memory
 from neupl.envs.batched import SEATS, BatchedGame, MakeGame, Situations
 from neupl.evaluation.metrics import Estimate
 from neupl.population.acting import RANDOM_PLAYER, Policy, by_seat, choose_actions, take_rows
-from neupl.population.fixed import Bench, Seating
+from neupl.population.fixed import FixedPlayers, PlayerFactory
 
 MAX_FRAMES = 100_000  # of one episode; past this a game is taken to have no end
 SITUATIONS = 1024
@@ -25,7 +25,7 @@ class Arena(NamedTuple):
     make_game: MakeGame
     max_batch: int
     policy: Policy
-    fixed: tuple[Seating, ...] = ()  # the players numbered -1, -2, and so on
+    fixed: tuple[PlayerFactory, ...] = ()  # the players numbered -1, -2, and so on
 
 
 class Matches(NamedTuple):
@@ -52,7 +52,7 @@ def play_matches(
     reuse_freed_memory()
     game = arena.make_game(min(arena.max_batch, len(pairs) * episodes), int(rng.integers(2**62)))
     try:
-        tournament = _Tournament(game, Bench(arena.fixed, game, rng), pairs, episodes, rng)
+        tournament = _Tournament(game, FixedPlayers(arena.fixed, game, rng), pairs, episodes, rng)
         while tournament.finished < tournament.total:
             tournament.play_frame(arena.policy)
             if progress:
@@ -66,9 +66,9 @@ class _Tournament:
     """Episode k belongs to pair k // episodes, whose first agent takes seat k % 2."""
 
     def __init__(
-        self, game: BatchedGame, bench: Bench, pairs: IntArray, episodes: int, rng: np.random.Generator
+        self, game: BatchedGame, fixed: FixedPlayers, pairs: IntArray, episodes: int, rng: np.random.Generator
     ) -> None:
-        self._bench, self._outcomes = bench, np.zeros((len(pairs), 3), np.int64)
+        self._fixed, self._outcomes = fixed, np.zeros((len(pairs), 3), np.int64)
         self._game, self._pairs, self._episodes, self._rng = game, pairs, episodes, rng
         self.total, self.finished, self._begun = len(pairs) * episodes, 0, 0
         spec, games = game.spec, game.games
@@ -86,7 +86,7 @@ class _Tournament:
     def play_frame(self, policy: Policy) -> None:
         game = self._game
         actions, _ = choose_actions(game, self._players, policy, self._rng)
-        self._bench.act(self._players, actions)
+        self._fixed.act(self._players, actions)
         choosing = np.flatnonzero((game.masks.sum(axis=2) > 1) & (self._playing != IDLE)[:, None])
         self._chosen[choosing, actions.take(choosing)] += 1
         self._reservoir.offer(choosing, self._rng)
@@ -127,7 +127,7 @@ class _Tournament:
         self._returns[games] = self._frames[games] = 0
         self._chosen.reshape(self._game.games, -1)[games] = 0
         self._game.restart(games)
-        self._bench.begin(self._players, games)
+        self._fixed.begin(self._players, games)
 
     def _score(self, games: IntArray) -> None:
         pairs, seats = self._playing[games] // self._episodes, self._playing[games] % SEATS

@@ -11,7 +11,7 @@ from neupl.evaluation.ladder import clearest_cycle, rating_intervals, ratings
 from neupl.evaluation.matches import Matches, play_matches
 from neupl.evaluation.results import Ladder, Rung, Score, Versus
 from neupl.experiment.trained import TrainedRun
-from neupl.population.fixed import Seating
+from neupl.population.fixed import PlayerFactory
 
 MIXTURE = "last mixture"
 MOST_RATED_AGENTS = 12  # the latest
@@ -19,8 +19,8 @@ MOST_RATED_AGENTS = 12  # the latest
 
 def play_versus(
     run: TrainedRun,
-    mixture: Seating,
-    others: Mapping[str, Seating],
+    mixture: PlayerFactory,
+    others: Mapping[str, PlayerFactory],
     episodes: int,
     seed: int,
     listener: Listener,

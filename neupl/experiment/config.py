@@ -1,15 +1,20 @@
 """Every setting of a run. docs/configuration.md explains each key."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from neupl.basics.settings import Settings
 from neupl.envs import BatchedGame, make_batched
 from neupl.experiment.player_names import parse_player
+from neupl.population.graphs import SAMPLERS
 
 AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 NoneIfAuto = BeforeValidator(lambda value: None if str(value).lower() == "auto" else value)
+if TYPE_CHECKING:
+    Sampler = str
+else:
+    Sampler = Literal[*SAMPLERS, "nash", "self", "custom"]
 
 
 class Game(Settings):
@@ -23,7 +28,7 @@ class Game(Settings):
 
 class Population(Settings):
     size: int = Field(6, ge=1, le=1024)
-    sampler: Annotated[Literal["fp", "afp", "nash", "self", "custom"], AnyCase] = "afp"
+    sampler: Annotated[Sampler, AnyCase] = "afp"
     fp_steps: int = Field(2, ge=0)
     graph: list[list[Annotated[float, Field(ge=0, le=1e100)]]] | None = None
     nash_seconds: float = Field(5, gt=0)

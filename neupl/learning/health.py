@@ -7,7 +7,7 @@ import numpy as np
 from neupl.basics.arrays import BoolArray, FloatArray
 from neupl.basics.errors import listed
 
-DECISIONS, SURPRISE, REWARDED, ENDED = range(4)  # the rows of a sample's `signs`
+DECISIONS, SURPRISE, REWARDED, ENDED = range(4)  # the rows of a sample's `health`
 NO_ENTROPY = 0.003  # in nats: about one decision in 3,000 differs from the favourite
 # An agent is judged once it has made this many decisions and ended this many episodes since the last time.
 ENOUGH_DECISIONS, ENOUGH_EPISODES = 5000, 50
@@ -17,18 +17,18 @@ class HealthWatch:
     """Says each trouble once, and again only if it goes away and comes back."""
 
     def __init__(self, agents: int) -> None:
-        self._signs = np.zeros((4, agents))
+        self._counts = np.zeros((4, agents))
         self._troubled: BoolArray = np.zeros((2, agents), np.bool_)
 
-    def add(self, signs: FloatArray) -> None:
-        self._signs += signs
+    def add(self, counts: FloatArray) -> None:
+        self._counts += counts
 
     def warnings(self) -> Iterator[str]:
-        signs = self._signs
-        judged = (signs[DECISIONS] >= ENOUGH_DECISIONS) & (signs[ENDED] >= ENOUGH_EPISODES)
-        troubled = np.stack([signs[SURPRISE] < NO_ENTROPY * signs[DECISIONS], signs[REWARDED] == 0])
+        counts = self._counts
+        judged = (counts[DECISIONS] >= ENOUGH_DECISIONS) & (counts[ENDED] >= ENOUGH_EPISODES)
+        troubled = np.stack([counts[SURPRISE] < NO_ENTROPY * counts[DECISIONS], counts[REWARDED] == 0])
         frozen, starved = (np.flatnonzero(row) + 1 for row in judged & troubled & ~self._troubled)
-        self._troubled[:, judged], signs[:, judged] = troubled[:, judged], 0
+        self._troubled[:, judged], counts[:, judged] = troubled[:, judged], 0
         if len(frozen):
             yield (
                 f"Warning: no entropy is left in {listed('agent', frozen)}, so nothing new is tried. Unless "

@@ -6,6 +6,7 @@ import torch
 from neupl.basics.arrays import Arrays
 from neupl.envs.batched import SEATS, Situations
 from neupl.experiment.trained import TrainedRun
+from neupl.kernels import standing_in
 from neupl.learning.plan import TrainingPlan
 from neupl.learning.samples import MASKS
 from neupl.models.base import PopulationNetwork, arrays_of, masked
@@ -21,7 +22,7 @@ SMOOTHING = 0.02  # the share of uniform play in what is imitated, so that the c
 
 def starting_weights(plan: TrainingPlan, target: TrainedRun, mixture: int, teacher: int) -> Arrays:
     """The network's weights, in which each attempt that imitates plays as agent `teacher` does."""
-    with torch.random.fork_rng(devices=[]):
+    with torch.random.fork_rng(devices=[]), standing_in():
         torch.manual_seed(plan.config.seed)
         network = plan.make_network().eval()
         network.fit_inputs(plan.typical_vectors())

@@ -34,10 +34,10 @@ class RunMeter:
     def add_sample(self, sample: Sample) -> None:
         """Only one that was learned from counts toward a budget, a schedule or a rate."""
         self.counters.env_steps += sample.frames
-        self.counters.decisions += int(sample.signs[DECISIONS].sum())
+        self.counters.decisions += int(sample.health[DECISIONS].sum())
         self.sources.add(sample.source)
-        self._surprise += sample.signs[[SURPRISE, DECISIONS]]
-        self.health.add(sample.signs)
+        self._surprise += sample.health[[SURPRISE, DECISIONS]]
+        self.health.add(sample.health)
         learners, opponents, returns, lengths = sample.episodes
         for totals, amounts in zip(self._episodes, (None, returns, lengths), strict=True):
             totals += np.bincount(learners - 1, amounts, self._agents)

@@ -13,7 +13,7 @@ from neupl.experiment.trained import network_for
 from neupl.models import PopulationNetwork
 from neupl.models.catalogue import NETWORKS
 from neupl.population.attempts import ANYWHERE_SHARE, Attempt
-from neupl.population.fixed import Seating
+from neupl.population.fixed import PlayerFactory
 from neupl.population.matchmaking import Practice
 
 MIN_SAMPLE_ROWS = 256  # fewer are not worth a message
@@ -25,7 +25,7 @@ class TrainingPlan:
     game: GameSpec
     frozen: Checkpoint | None = None  # opponents that are not the agents in training
     attempts: tuple[Attempt, ...] = ()  # where the agents are attempts to exploit those: one for each
-    fixed: tuple[Seating, ...] = ()  # `population.opponents`
+    fixed: tuple[PlayerFactory, ...] = ()  # `population.opponents`
 
     @property
     def opponents(self) -> int:

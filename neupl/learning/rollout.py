@@ -10,6 +10,7 @@ import numpy as np
 from neupl.basics.arrays import Arrays, BoolArray, Float32Array, FloatArray, IntArray
 from neupl.basics.compiling import compiled
 from neupl.envs.batched import PIXELS, SEATS
+from neupl.kernels import take_places
 from neupl.learning.health import DECISIONS, ENDED, REWARDED, SURPRISE
 from neupl.learning.samples import (
     ACTIONS,
@@ -24,7 +25,6 @@ from neupl.learning.samples import (
     Episodes,
     Sample,
 )
-from neupl.models.frames import take_places
 from neupl.population.acting import by_seat, take_rows
 from neupl.population.wrapper import PopulationEnv
 
@@ -76,12 +76,12 @@ class Rollout:
         columns, ended = self._cut(), np.concatenate(records)
         learners, opponents, returns, lengths = ended[ended[:, -1] == 0, :-1].T
         episodes = Episodes(learners.astype(int), opponents.astype(int), returns.copy(), lengths.astype(int))
-        signs = _signs(
+        counts = _health_counts(
             *(columns[key] for key in (AGENTS, LOSS_MASK, MASKS, LOG_PROBS, IMPORTANCE, REWARDS)),
             self._agents,
         )
-        signs[ENDED] = np.bincount(ended[:, 0].astype(int) - 1, minlength=self._agents)
-        return Sample(columns, int(columns[LOSS_MASK].sum()), frames, episodes, signs)
+        counts[ENDED] = np.bincount(ended[:, 0].astype(int) - 1, minlength=self._agents)
+        return Sample(columns, int(columns[LOSS_MASK].sum()), frames, episodes, counts)
 
     def abandon(self, games: IntArray) -> None:
         """Begin these games anew, since their learners no longer train."""
@@ -239,7 +239,7 @@ def _close(
 
 
 @compiled()
-def _signs(
+def _health_counts(
     agents: IntArray,
     trained: BoolArray,
     masks: BoolArray,
@@ -248,13 +248,13 @@ def _signs(
     rewards: Float32Array,
     size: int,
 ) -> FloatArray:
-    signs = np.zeros((4, size))
+    counts = np.zeros((4, size))
     for row, agent in enumerate(agents):
         legal = 0
         for action in range(masks.shape[1]):
             legal += masks[row, action]
         if trained[row] and legal > 1:
-            signs[DECISIONS, agent - 1] += 1
-            signs[SURPRISE, agent - 1] -= importance[row] * log_probs[row]
-        signs[REWARDED, agent - 1] += rewards[row] != 0
-    return signs
+            counts[DECISIONS, agent - 1] += 1
+            counts[SURPRISE, agent - 1] -= importance[row] * log_probs[row]
+        counts[REWARDED, agent - 1] += rewards[row] != 0
+    return counts

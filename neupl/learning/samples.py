@@ -9,6 +9,7 @@ MASKS, AGENTS, OPPONENTS, DISCOUNTS = "action_mask", "agents", "opponents", "dis
 ACTIONS, LOG_PROBS, REWARDS, LOSS_MASK = "actions", "action_logp", "rewards", "loss_mask"
 IMPORTANCE = "importance"  # the policy's probability of the action, over that with which it was played
 ENTROPY_COEFFS = "entropy_coeffs"  # each row's agent's; the learner adds this column
+LOSS_COLUMNS = (MASKS, LOSS_MASK, ACTIONS, LOG_PROBS, IMPORTANCE, ENTROPY_COEFFS, REWARDS, DISCOUNTS)
 
 
 class Broadcast(NamedTuple):
@@ -37,7 +38,7 @@ class Sample(NamedTuple):
     rows: int  # those that are trained on
     frames: int
     episodes: Episodes
-    signs: FloatArray  # [4, agents]: decisions with a choice, their sum of -log p, rewarded rows, episodes
+    health: FloatArray  # [4, agents]: decisions with a choice, their sum of -log p, rewarded rows, episodes
     updates: int = 0  # that the weights which played it had had
     source: tuple[str, int] = ("", 0)  # the runner's node and its seed
     seconds: float = 0.0  # that it took to play

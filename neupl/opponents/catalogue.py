@@ -18,13 +18,13 @@ from neupl.experiment.trained import TrainedRun, open_run
 from neupl.opponents.mcts import MctsPlayer
 from neupl.opponents.script import ScriptPlayer
 from neupl.opponents.trained import RandomPlayer, RunPlayer
-from neupl.population.fixed import Seating
+from neupl.population.fixed import PlayerFactory
 from neupl.population.graphs import with_random_player
 
 
 class Opponent(NamedTuple):
     name: str
-    seating: Seating
+    make_player: PlayerFactory
     run: TrainedRun | None = None
 
 
@@ -35,14 +35,14 @@ def open_opponent(
     parsed = parse_player(name)
     if parsed.kind == "run":
         return _of_run(name, parsed, open_run(copy or find_run(parsed.argument), notify), game, spec)
-    seatings: dict[str, Seating] = {
+    factories: dict[str, PlayerFactory] = {
         "random": RandomPlayer,
         "script": partial(ScriptPlayer, name, parsed.argument),
         "mcts": partial(MctsPlayer, parsed.number or 0),
     }
     with closing(game.make(1, 0)) as trial:
-        seatings[parsed.kind](trial, np.random.default_rng(0)).begin(np.zeros(1, np.int64))
-    return Opponent(name, seatings[parsed.kind])
+        factories[parsed.kind](trial, np.random.default_rng(0)).begin(np.zeros(1, np.int64))
+    return Opponent(name, factories[parsed.kind])
 
 
 def _of_run(name: str, parsed: PlayerName, run: TrainedRun, game: Game, spec: GameSpec) -> Opponent:
@@ -54,5 +54,5 @@ def _of_run(name: str, parsed: PlayerName, run: TrainedRun, game: Game, spec: Ga
     return Opponent(name, partial(RunPlayer, run.checkpoint, np.eye(run.size + 1)[parsed.number]), run)
 
 
-def mixture_of(run: TrainedRun) -> Seating:
+def mixture_of(run: TrainedRun) -> PlayerFactory:
     return partial(RunPlayer, run.checkpoint, with_random_player(run.mixtures)[-1])

@@ -1,6 +1,7 @@
 """Choosing every seat's action with one network pass, which leaves out the seats that need none."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import torch
@@ -9,8 +10,8 @@ from neupl.basics.arrays import Arrays, BoolArray, Float32Array, FloatArray, Int
 from neupl.basics.compiling import compiled
 from neupl.basics.errors import UserError
 from neupl.envs.batched import SEATS, VECTOR, BatchedGame
+from neupl.kernels import copy_of_networks, standing_in
 from neupl.models.base import PopulationNetwork
-from neupl.models.fast_path import MOST_WEIGHTS, blocked
 
 RANDOM_PLAYER = 0
 NO_EXPLORATION = np.zeros(0, np.float32)
@@ -18,7 +19,7 @@ Policy = Callable[[Arrays, IntArray], Float32Array]  # observations and agents (
 
 
 def network_policy(network: PopulationNetwork) -> Policy:
-    """Plays the network's weights as they are at each call."""
+    """Plays the network's weights as they are at each call, in plain torch."""
 
     @torch.inference_mode()
     def policy(observations: Arrays, agents: IntArray) -> Float32Array:
@@ -32,19 +33,18 @@ def network_policy(network: PopulationNetwork) -> Policy:
 @torch.no_grad()
 def snapshot_policy(network: PopulationNetwork) -> Policy:
     """`network_policy` for weights that do not change while it is in use, and so can be played faster."""
-    if copied := network.copied_actor():
-        return lambda observations, agents: copied(observations[VECTOR], agents)
-    layers = network.actor_layers()
-    if layers is None or sum(weight[0].numel() for weight, _ in layers) > MOST_WEIGHTS:
-        return network_policy(network)
-    actor = blocked(layers)
-    if not network.game.pixel_shape:
+    layers, copies = network.actor_layers(), dict[Any, Any]()
+    actor = None if layers is None else copy_of_networks(layers)
+    if actor is not None and not network.game.pixel_shape:
         return lambda observations, agents: actor(observations[VECTOR], agents - 1)
+    whole = network_policy(network)
 
-    @torch.inference_mode()
     def policy(observations: Arrays, agents: IntArray) -> Float32Array:
-        features = network.encode({key: torch.as_tensor(array) for key, array in observations.items()})
-        return actor(features.numpy(), agents - 1)
+        with standing_in(copies), torch.inference_mode():
+            if actor is None:
+                return whole(observations, agents)
+            features = network.encode({key: torch.as_tensor(array) for key, array in observations.items()})
+            return actor(features.numpy(), agents - 1)
 
     return policy
 

@@ -21,14 +21,16 @@ class FixedPlayer(ABC):
         """Write these seats' moves into `actions`, where each has a random legal one so far."""
 
 
-Seating = Callable[[BatchedGame, np.random.Generator], FixedPlayer]
+PlayerFactory = Callable[[BatchedGame, np.random.Generator], FixedPlayer]
 
 
-class Bench:
+class FixedPlayers:
     """The fixed players of one batch. Among the players' numbers they are -1, -2, and so on."""
 
-    def __init__(self, seatings: Sequence[Seating], game: BatchedGame, rng: np.random.Generator) -> None:
-        self._players = {-number: seat(game, rng) for number, seat in enumerate(seatings, start=1)}
+    def __init__(
+        self, factories: Sequence[PlayerFactory], game: BatchedGame, rng: np.random.Generator
+    ) -> None:
+        self._players = {-number: seat(game, rng) for number, seat in enumerate(factories, start=1)}
 
     def begin(self, players: IntArray, games: IntArray) -> None:
         """`players` is `[games, seats]`."""

@@ -45,7 +45,7 @@ class Matchmaker:
             chances *= np.asarray(shares)[:, None]
         learners, self._opponents = np.nonzero(chances)
         self._learners = learners + 1
-        # One learner meets many opponents in turns: a network's pass costs as much for 1 row as for 8.
+        # One learner meets many opponents in turns, since a pass costs as much for 1 row as for 8.
         self._in_turns = learners[0] == learners[-1] and len(learners) > MANY_OPPONENTS
         self._thresholds = np.cumsum(chances[chances > 0] / chances.sum())[:-1]
 

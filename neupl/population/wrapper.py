@@ -9,7 +9,7 @@ from neupl.basics.arrays import BoolArray, Float32Array, IntArray
 from neupl.basics.compiling import compiled
 from neupl.envs.batched import SEATS, BatchedGame
 from neupl.population.acting import RANDOM_PLAYER, Policy, choose_actions
-from neupl.population.fixed import Bench, Seating
+from neupl.population.fixed import FixedPlayers, PlayerFactory
 from neupl.population.matchmaking import Matchmaker
 
 STOCK = 8  # pairings for each game are drawn at a time: a call to numpy costs as much as hundreds of them
@@ -39,7 +39,7 @@ class PopulationEnv:
         rng: np.random.Generator,
         frozen_opponents: int = 0,
         self_play: bool = False,
-        fixed: Sequence[Seating] = (),
+        fixed: Sequence[PlayerFactory] = (),
     ) -> None:
         self.game, self.policy, self.rng = game, policy, rng
         self._frozen_opponents, self._self_play = frozen_opponents, self_play
@@ -51,7 +51,7 @@ class PopulationEnv:
         self.exploration: Float32Array = np.zeros(game.games * SEATS, np.float32)  # see `choose_actions`
         self._players: IntArray = np.zeros(game.games * SEATS, np.int64)
         self._frame, self._cut_at = 0, np.full(game.games, NEVER)
-        self._bench = Bench(fixed, game, rng)
+        self._fixed = FixedPlayers(fixed, game, rng)
         self.follow(matchmaker)
         self.restart(np.arange(game.games))
 
@@ -65,7 +65,7 @@ class PopulationEnv:
             self._stock = self._matchmaker.pairings(STOCK * self.game.games, self.rng)
         state = (self.learners, self.opponents, self.rows, self.practising, self.learning, self._players)
         numbering = (self._frozen_opponents, self._matchmaker.agents)
-        true, anywhere = _seat(
+        true, anywhere = _assign_players(
             which,
             self._stock,
             *state,
@@ -80,13 +80,13 @@ class PopulationEnv:
             self.game.restart_anywhere(anywhere)
         if frames := self._matchmaker.anywhere_frames:
             self._cut_at[true], self._cut_at[anywhere] = NEVER, self._frame + frames
-        self._bench.begin(self._players.reshape(-1, SEATS), which)
+        self._fixed.begin(self._players.reshape(-1, SEATS), which)
 
     def decide(self) -> tuple[IntArray, Float32Array]:
         """Both seats' actions and log-probabilities from one pass of the policy."""
         players = self._players.reshape(-1, SEATS)
         actions, log_probs = choose_actions(self.game, players, self.policy, self.rng, self.exploration)
-        self._bench.act(players, actions)
+        self._fixed.act(players, actions)
         return actions, log_probs
 
     def advance(self, actions: IntArray) -> LearnerStep:
@@ -97,7 +97,7 @@ class PopulationEnv:
             training_rewards = np.where(self.learners == 1, step.shaped_rewards.take(self.rows), rewards)
         self._frame, truncated = self._frame + 1, step.truncated
         if self._matchmaker.anywhere_frames:
-            truncated = truncated | _ripe(self._cut_at <= self._frame, self.game.masks)
+            truncated = truncated | _with_both_seats_choosing(self._cut_at <= self._frame, self.game.masks)
         return LearnerStep(rewards, training_rewards, step.terminated, truncated)
 
     def step(self, learner_actions: IntArray) -> LearnerStep:
@@ -110,7 +110,7 @@ class PopulationEnv:
 
 
 @compiled()
-def _seat(
+def _assign_players(
     which: IntArray,
     pairings: IntArray,
     learners: IntArray,
@@ -141,7 +141,7 @@ def _seat(
 
 
 @compiled()
-def _ripe(due: BoolArray, masks: BoolArray) -> BoolArray:
+def _with_both_seats_choosing(due: BoolArray, masks: BoolArray) -> BoolArray:
     """Of the games that are due, those in which both seats have a choice: the critic knows no others."""
     for game in range(len(due)):
         if due[game]:

@@ -18,11 +18,11 @@ from torch import Tensor
 from neupl.basics.arrays import Arrays, Float32Array, FloatArray
 from neupl.basics.memory import reuse_freed_memory
 from neupl.cluster.placement import Placement
-from neupl.learning.loss import Outputs, appo_loss, coefficients, lenient
+from neupl.kernels import standing_in, with_second_thread
+from neupl.learning.loss import Coefficients, Outputs, Rows, lenient, losses
 from neupl.learning.plan import TrainingPlan
 from neupl.learning.samples import AGENTS, ENTROPY_COEFFS, LOSS_MASK, REWARDS
 from neupl.models.base import arrays_of
-from neupl.models.helper import helped_by
 from neupl.models.per_agent import slowed
 from neupl.rllib.module import PopulationModule
 from neupl.rllib.private import DirectAPPOLearner
@@ -51,7 +51,7 @@ class PopulationLearner(DirectAPPOLearner):
         reuse_freed_memory()
         placement: Placement = self.config.learner_config_dict["placement"]
         torch.set_num_threads(placement.learner_threads)
-        self._helper = ThreadPoolExecutor(1) if placement.helper else None
+        self._second_thread = ThreadPoolExecutor(1) if placement.second_thread else None
         appo = self.plan.config.appo
         # Copied after every update, the target network is the current one: skip its pass and the copy.
         self.target_is_current = appo.target_network_update_freq == appo.num_epochs == self.config.tau == 1
@@ -80,15 +80,15 @@ class PopulationLearner(DirectAPPOLearner):
         for epoch in range(1, appo.num_epochs + 1):
             # RLlib times the target network by this count. It moves on once the batch is finished.
             trained = (settings.updates + epoch // appo.num_epochs) * appo.train_batch_size
-            with helped_by(self._helper):
+            with standing_in(), with_second_thread(self._second_thread):
                 Learner.update(
                     self, batch, timesteps={NUM_ENV_STEPS_TRAINED_LIFETIME: trained}, _no_metrics_reduce=True
                 )
         if self.losses and (magnet := self.population.magnet) is not None:
             with torch.no_grad():
                 torch._foreach_lerp_([*magnet.parameters()], self._parameters, appo.magnet_rate)
-        losses = {name: value.item() for name, value in self.losses.items()}
-        return Update(losses, self.weights() if return_state else None)
+        figures = {name: value.item() for name, value in self.losses.items()}
+        return Update(figures, self.weights() if return_state else None)
 
     def compute_loss_for_module(self, *, module_id: str, config: Any, batch: Any, fwd_out: Any) -> Tensor:
         target_logits = None
@@ -98,9 +98,9 @@ class PopulationLearner(DirectAPPOLearner):
         appo = self.plan.config.appo
         trailing = self.population.forward_magnet(batch) if appo.magnet_coeff else None
         outputs = Outputs(logits, values, target_logits, trailing)
-        loss = appo_loss(batch, outputs, coefficients(appo))
-        self.losses = {f"{name}_loss": value.detach() for name, value in loss._asdict().items()}
-        return loss.total
+        terms = losses(Rows.of(batch), outputs, Coefficients.of(appo))
+        self.losses = {name: value.detach() for name, value in terms.items()}
+        return terms["total_loss"]
 
     def postprocess_gradients(self, gradients_dict: dict) -> dict:
         limit = self.plan.config.appo.grad_clip

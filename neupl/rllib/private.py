@@ -1,4 +1,4 @@
-"""Every reliance on RLlib's private parts. tests/test_rllib_private.py fails when RLlib changes one."""
+"""Every reliance on RLlib's private parts. tests/rllib/test_private.py fails when RLlib changes one."""
 
 from typing import Any
 

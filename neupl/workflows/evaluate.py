@@ -17,7 +17,7 @@ from neupl.workflows.exploit import Exploit, exploit_run
 if TYPE_CHECKING:
     from neupl.evaluation.results import Results, RunResult
     from neupl.experiment.trained import TrainedRun
-    from neupl.population.fixed import Seating
+    from neupl.population.fixed import PlayerFactory
 
 Paths = str | Path | Iterable[str | Path]
 DEFAULT_EPISODES, MAX_EPISODES = 1000, 10**8
@@ -79,7 +79,7 @@ def evaluate_all(
         parse_player(player)
     opened = _open_all(paths, settings.backend, listener)
     trained, episodes, seed = list(opened.values()), settings.episodes, settings.seed
-    fixed = _seatings(players, trained[0], listener)
+    fixed = _player_factories(players, trained[0], listener)
     folder = None if out is None else make_folder(Path(out).expanduser())
     from neupl.evaluation.assess import assess, compare, with_sides
     from neupl.evaluation.versus import play_versus
@@ -111,11 +111,13 @@ def evaluate_all(
     return results.as_json()
 
 
-def _seatings(players: list[str], run: "TrainedRun", listener: Listener) -> dict[str, "Seating"]:
+def _player_factories(
+    players: list[str], run: "TrainedRun", listener: Listener
+) -> dict[str, "PlayerFactory"]:
     from neupl.opponents.catalogue import open_opponent
 
     game = run.config.game.model_copy(update={"name": run.game_name})
-    return {name: open_opponent(name, game, run.game, listener.notice).seating for name in players}
+    return {name: open_opponent(name, game, run.game, listener.notice).make_player for name in players}
 
 
 def check_options(episodes: int, seed: int) -> None:

@@ -74,10 +74,9 @@ def _model(run: "TrainedRun", inputs: "Arrays") -> bytes:
 
     from neupl.experiment.trained import network_of
     from neupl.models.exported import ExportedPolicy
-    from neupl.models.fast_path import plain_torch
 
     traced = io.BytesIO()
-    with plain_torch(), warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore"):
         torch.onnx.export(
             ExportedPolicy(network_of(run.checkpoint)),
             tuple(map(torch.from_numpy, inputs.values())),

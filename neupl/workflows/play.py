@@ -20,9 +20,9 @@ def play(run: str | Path, *, port: int = 0, browser: bool = True, listener: List
             if browser:
                 threading.Thread(target=webbrowser.open, args=(server.address,), daemon=True).start()
             from neupl.experiment.trained import open_run
-            from neupl.playing.table import Table
+            from neupl.playing.open_matches import OpenMatches
 
-            with closing(Table(open_run(path, listener.notice))) as table:
-                server.answer_forever(table.answer)
+            with closing(OpenMatches(open_run(path, listener.notice))) as matches:
+                server.answer_forever(matches.answer)
         finally:
             server.shutdown()

@@ -12,12 +12,13 @@ from neupl.experiment.config import Config
 from neupl.experiment.loading import Overrides, differences, keys_chosen_in, load_config, parse_overrides
 from neupl.experiment.run_folder import RunFolder
 from neupl.experiment.stored import lacks_later_settings
+from neupl.population import graphs
 from neupl.workflows.evaluate import DEFAULT_EPISODES, Evaluation, check_options, evaluate_all
 from neupl.workflows.exploit import Exploit
 from neupl.workflows.side_by_side import train_all
 from neupl.workflows.train import new_plan
 
-SAMPLERS, CHOICES = ("fp", "afp"), ("fp", "afp", "nash", "self")
+SAMPLERS, CHOICES = ("fp", "afp"), (*graphs.SAMPLERS, "nash", "self")
 MAX_REPLICATES = 1000
 DECIDES_RESULTS = ("seed", "game", "population", "model", "appo")
 

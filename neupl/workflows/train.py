@@ -194,7 +194,7 @@ def _launch(
     for number, opponent in enumerate(opponents, start=1):
         if opponent.run:
             save_checkpoint(run.opponent(number), opponent.run.checkpoint, keep=1)
-    plan = replace(plan, fixed=tuple(opponent.seating for opponent in opponents))
+    plan = replace(plan, fixed=tuple(opponent.make_player for opponent in opponents))
     counters, signal = launch(
         run, plan, start or untrained(plan, first_graph(plan.config, plan.game.long)), address, listener
     )

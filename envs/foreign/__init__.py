@@ -1,0 +1,1 @@
+"""Games of PettingZoo, RLlib and Gymnasium, made well-behaved and played as a batch."""

@@ -1,0 +1,237 @@
+"""The one place that turns a foreign game, however old or loose its interface, into a well-behaved one."""
+
+import inspect
+import sys
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import pettingzoo.utils
+from gymnasium import Env, spaces
+from pettingzoo import AECEnv, ParallelEnv
+
+from neupl.basics.errors import UserError
+from neupl.envs.foreign.rewards import TurnRewards
+
+EVERYONE = "__all__"
+WANTED = {
+    "pettingzoo": "a PettingZoo ParallelEnv or AECEnv",
+    "rllib": "an RLlib MultiAgentEnv",
+    "gymnasium": "a Gymnasium Env",
+}
+
+
+class Frame(NamedTuple):
+    """What a game shows after a reset or a step. The mappings are by player, and may lack one."""
+
+    observations: Mapping
+    infos: Mapping
+    rewards: Mapping
+    acting: list
+    over: bool = False
+    terminated: bool = False  # a true ending, and no time limit
+
+
+class Dialect(ABC):
+    """`players` and the spaces are known after the first `reset`."""
+
+    turn_based = False
+
+    def __init__(self, env: Any) -> None:
+        self.env, self.inner = env, getattr(env, "unwrapped", env)
+        self.players: list = []
+        self._out: set = set()
+        self._terminated = False
+        self.inner.reset = _taking_a_seed(self.inner)  # on the game itself, since its wrappers pass a seed on
+
+    def reset(self, seed: int) -> Frame:
+        self._out, self._terminated = set(), False
+        shown = self.env.reset(seed=seed)
+        self.players = self.players or self._players(shown)
+        return self._first(shown)
+
+    @abstractmethod
+    def step(self, actions: dict) -> Frame: ...
+
+    def space(self, kind: str, player: Any) -> spaces.Space:
+        """`kind` is "observation" or "action". A method, a space for each player, or one for both."""
+        given, for_each = getattr(self.env, f"{kind}_space", None), getattr(self.env, f"{kind}_spaces", None)
+        given = getattr(self.env, f"get_{kind}_space", given)
+        if callable(given):
+            with warnings.catch_warnings(action="ignore"):  # PettingZoo's, when it falls back on `for_each`
+                given = given(player) if inspect.signature(given).parameters else given()
+        given = for_each if given is None else given
+        if isinstance(given, Mapping) and all(name in given.keys() for name in self.players):  # noqa: SIM118
+            given = given[player]
+        if not isinstance(given, spaces.Space):
+            raise UserError(f"The {kind} space of {player} must be one of Gymnasium's, not {given!r:.60}.")
+        return given
+
+    def close(self) -> None:
+        with suppress(Exception):  # many close a window that they never opened
+            self.env.close()
+
+    def _players(self, shown: Any) -> list:
+        for name in ("possible_agents", "agents", "_agent_ids", "observation_spaces", "action_spaces"):
+            if len(found := getattr(self.env, name, None) or ()) > (name != "possible_agents"):
+                return sorted(found, key=str) if isinstance(found, set) else list(found)
+        return list(shown[0]) if shown and isinstance(shown[0], Mapping) else []
+
+    def _first(self, shown: Any) -> Frame:
+        observations, infos = shown
+        return Frame(observations, infos or {}, {}, self._acting(observations))
+
+    @abstractmethod
+    def _acting(self, observations: Mapping) -> list: ...
+
+    def _note_endings(self, terminations: Any, truncations: Any) -> None:
+        for flags, true_ending in ((terminations, True), (truncations, False)):
+            flags = flags if isinstance(flags, Mapping) else {EVERYONE: flags}
+            ended = [name for name, flag in flags.items() if flag]
+            self._out.update(self.players if EVERYONE in ended else ended)
+            self._terminated |= true_ending and bool(ended)
+
+
+class AtOnce(Dialect):
+    """PettingZoo's parallel API."""
+
+    def __init__(self, env: Any) -> None:
+        super().__init__(env)
+        if not isinstance(self.inner, AECEnv):
+            self.inner.step = _giving_five_values(self.inner.step)
+
+    def step(self, actions: dict) -> Frame:
+        observations, rewards, terminations, truncations, infos = self.env.step(actions)
+        self._note_endings(terminations, truncations)
+        acting = self._acting(observations)
+        over = self._is_over(acting)
+        return Frame(observations or {}, infos or {}, rewards, acting, over, over and self._terminated)
+
+    def _acting(self, observations: Mapping) -> list:
+        return [name for name in getattr(self.env, "agents", self.players) if name not in self._out]
+
+    def _is_over(self, acting: list) -> bool:
+        return not acting
+
+
+class AsAsked(AtOnce):
+    """RLlib's MultiAgentEnv: those move who got an observation. So it serves for turns too."""
+
+    turn_based = True
+
+    def _acting(self, observations: Mapping) -> list:
+        return [name for name in observations if name not in self._out]
+
+    def _is_over(self, acting: list) -> bool:
+        return self._out.issuperset(self.players)
+
+
+class ByPlayer(AsAsked):
+    """A Gymnasium Env that takes and gives dictionaries by player, as RLlib's do."""
+
+    def _players(self, shown: Any) -> list:
+        if not isinstance(shown, tuple) or not isinstance(shown[0], Mapping):
+            raise UserError(
+                f"{type(self.inner).__name__} is a game of one player: its reset gives no dictionary with an "
+                "observation for each."
+            )
+        declared = (
+            self.env.action_space if isinstance(getattr(self.env, "action_space", None), Mapping) else ()
+        )
+        by_player = set(shown[0]) <= set(declared)
+        return sorted(declared, key=str) if by_player else super()._players(shown)
+
+
+class InTurns(Dialect):
+    """PettingZoo's AEC API. A frame is one move."""
+
+    turn_based = True
+
+    def __init__(self, env: Any) -> None:
+        super().__init__(env)
+        if not isinstance(self.inner, AECEnv):
+            self.inner.step = _giving_five_values(self.inner.step)
+        self._rewards = TurnRewards(env, self.inner)
+
+    def step(self, actions: dict) -> Frame:
+        env, ((mover, action),) = self.env, actions.items()
+        self._rewards.before_move()
+        env.step(action)
+        endings = getattr(env, "terminations", None)
+        self._note_endings(env.dones if endings is None else endings, getattr(env, "truncations", {}))
+        playing = [name for name in env.agents if name not in self._out]
+        rewards = self._rewards.after_move(mover, self.players, over=not playing)
+        if not playing:  # a time limit bootstraps from what each seat then sees
+            last_seen = {} if self._terminated else {name: env.observe(name) for name in env.agents}
+            return Frame(last_seen, {}, rewards, [], True, self._terminated)
+        if env.agent_selection not in playing:
+            env.step(None)  # how PettingZoo takes leave of a player who is out
+        return self._first(None)._replace(rewards=rewards)
+
+    def _first(self, shown: Any) -> Frame:
+        (name,) = acting = self._acting({})
+        return Frame({name: self.env.observe(name)}, getattr(self.env, "infos", None) or {}, {}, acting)
+
+    def _acting(self, observations: Mapping) -> list:
+        return [self.env.agent_selection]
+
+
+def dialect_of(env: Any, family: str, name: str) -> Dialect:
+    is_rllibs = any(kind.__name__ == "MultiAgentEnv" for kind in type(env).__mro__)  # without importing Ray
+    if family == "rllib" and is_rllibs:
+        return AsAsked(env)
+    if family == "pettingzoo" and isinstance(env, AECEnv | ParallelEnv):
+        return InTurns(env) if isinstance(env, AECEnv) else AtOnce(env)
+    if isinstance(env, Env) and not is_rllibs:
+        return ByPlayer(env)
+    other = "rllib" if is_rllibs else "pettingzoo" if isinstance(env, AECEnv | ParallelEnv) else None
+    cure = f" Use game.name={other}:{name}." if other else ""
+    raise UserError(f"{name} must give {WANTED[family]}, not {type(env).__name__}.{cure}")
+
+
+def allow_old_imports() -> None:
+    """`from pettingzoo.utils import agent_selector` once gave a class, and now gives its module."""
+
+    class CallableModule(ModuleType):
+        def __call__(self, *arguments: Any, **options: Any) -> Any:
+            return self.AgentSelector(*arguments, **options)
+
+    sys.modules["pettingzoo.utils.agent_selector"].__class__ = CallableModule
+    for old, new in (("to_parallel", "aec_to_parallel"), ("from_parallel", "parallel_to_aec")):
+        vars(pettingzoo.utils).setdefault(old, getattr(pettingzoo.utils, new))
+
+
+def _taking_a_seed(game: Any) -> Callable[..., Any]:
+    """Its `reset`, taking a seed and options, and giving observations and infos."""
+    reset = game.reset
+    parameters = inspect.signature(reset).parameters
+    takes_any = any(each.kind == each.VAR_KEYWORD for each in parameters.values())
+
+    def well_behaved(seed: int | None = None, options: Any = None) -> Any:
+        given = {"seed": seed} if "seed" in parameters or takes_any else {}
+        if not given and callable(getattr(game, "seed", None)):
+            with suppress(NotImplementedError):
+                game.seed(seed)
+        shown = reset(**given, **({"options": options} if "options" in parameters else {}))
+        return (shown, {name: {} for name in shown}) if isinstance(shown, Mapping) else shown
+
+    return well_behaved
+
+
+def _giving_five_values(step: Callable[..., Any]) -> Callable[..., Any]:
+    def well_behaved(actions: Any) -> Any:
+        outcome = step(actions)
+        if len(outcome) != 4:
+            return outcome
+        observations, rewards, dones, infos = outcome
+        dones = dones if isinstance(dones, Mapping) else dict.fromkeys(actions, dones)
+        late = any(
+            isinstance(info, Mapping) and info.get("TimeLimit.truncated") for info in (infos or {}).values()
+        )
+        never = dict.fromkeys(dones, False)
+        return observations, rewards, never if late else dones, dones if late else never, infos
+
+    return well_behaved

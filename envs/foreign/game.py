@@ -1,0 +1,244 @@
+"""A game of PettingZoo or RLlib, once it is well-behaved, as a batch."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from copy import deepcopy
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from neupl.basics.arrays import IntArray, UInt8Array
+from neupl.basics.errors import UserError
+from neupl.basics.user_code import as_users_own
+from neupl.envs.batched import MASK, PIXELS, SEATS, VECTOR, GameSpec, NoPicture, Step
+from neupl.envs.foreign.batch import MAX_BATCH, Match, MatchBatch, Seat
+from neupl.envs.foreign.copies import require_independent_copies
+from neupl.envs.foreign.dialects import Dialect, Frame
+from neupl.envs.foreign.global_random import GlobalRandom
+from neupl.envs.foreign.masks import NAMES, FoundMask, MaskMethod, MaskReader, find_mask, find_mask_method
+from neupl.envs.foreign.parts import BOUNDS
+from neupl.envs.foreign.rewards import as_number
+from neupl.envs.foreign.spaces import Layout
+
+MEMORY, MAX_MEMORY = "frame_memory", 64  # this option and BOUNDS are ours, and not passed on
+Make = Callable[[str, Mapping[str, Any], bool], Dialect]  # from its name, options, and whether it is drawn
+
+
+class ForeignMatch(Match):
+    """The trainer credits a frame's rewards to each seat's latest decision."""
+
+    def __init__(self, game: Dialect, layout: Layout, masks: MaskReader, method: MaskMethod | None) -> None:
+        self._game, self._layout, self._masks, self._method = game, layout, masks, method
+
+    def reset(self, seed: int) -> None:
+        self._new = [True] * SEATS  # a seat that has seen nothing of this episode yet
+        self._present(self._game.reset(seed))
+
+    def step(self, actions: list[int]) -> tuple[float, float, bool, bool]:
+        players, choices, acting = self._layout.players, self._layout.actions, self._frame.acting
+        frame = self._game.step(
+            {name: choices[seat][actions[seat]] for seat, name in enumerate(players) if name in acting}
+        )
+        self._present(frame)
+        first, second = (as_number(frame.rewards.get(name, 0)) for name in players)
+        return first, second, frame.terminated, frame.over
+
+    def own_view(self, seat: int) -> tuple[Any, Any, dict] | None:
+        frame, name = self._frame, self._layout.players[seat]
+        if name not in frame.acting or name in self._idle:
+            return None
+        given = self._method.info(self._game, name) if self._method else {}
+        return deepcopy(frame.observations[name]), name, {**(frame.infos.get(name) or {}), **given}
+
+    def render(self) -> UInt8Array:
+        picture: Any = None
+        if getattr(self._game.env, "render_mode", None) == "rgb_array":
+            with suppress(NotImplementedError), as_users_own("render"):
+                picture = self._game.env.render()
+        if np.ndim(picture) != 3:
+            raise NoPicture(
+                "This game has no picture to show: its factory must take render_mode='rgb_array'."
+            )
+        return np.asarray(picture, np.uint8)[:, :, :3]
+
+    def close(self) -> None:
+        self._game.close()
+
+    def _present(self, frame: Frame) -> None:
+        self._frame, layout = frame, self._layout
+        for seat, name in enumerate(layout.players):
+            acts = name in frame.acting
+            if acts or frame.over and not frame.terminated and frame.observations.get(name) is not None:
+                layout.show(self.seats[seat], seat, frame.observations[name], self._new[seat])
+                self._new[seat] = False
+            if not acts:
+                self.seats[seat].wait()
+        asked = [(seat, name) for seat, name in enumerate(layout.players) if name in frame.acting]
+        masks = self._masks.legal([self._mask(seat, name) for seat, name in asked])
+        self._idle = [
+            name
+            for (seat, name), legal in zip(asked, masks, strict=True)
+            if not self.seats[seat].allow(legal, layout.actions[seat].count)
+        ]
+        # Where both are asked, an empty mask is how a player is told to wait.
+        if self._idle and len(asked) < SEATS:
+            raise UserError(f"{self._idle[0]} must act, but got a mask with no legal action.")
+        self._masks.some_empty |= bool(self._idle)
+
+    def _mask(self, seat: int, name: Any) -> FoundMask | None:
+        frame, actions = self._frame, self._layout.actions[seat]
+        if self._method:
+            return find_mask(None, self._method.info(self._game, name), actions, name)
+        return find_mask(frame.observations[name], frame.infos.get(name), actions, name)
+
+
+class ForeignBatch(MatchBatch):
+    def __init__(
+        self, name: str, games: list[Dialect], rules: Mapping[str, Any], stream: GlobalRandom, seed: int
+    ) -> None:
+        self.layout, self.method = _examine(name, games[0], rules)
+        self.inner, self._masks = games[0].inner, MaskReader()
+        self._stream, env = stream, games[0].env
+        spec = _spec(
+            self.layout, games[0].turn_based, (getattr(env, "metadata", None) or {}).get("render_fps", 2)
+        )
+        self._foreign = [ForeignMatch(game, self.layout, self._masks, self.method) for game in games]
+        super().__init__(name, spec, list(self._foreign), seed)
+
+    def restart(self, which: IntArray) -> None:
+        if len(which):
+            with self._stream.in_use():
+                super().restart(which)
+
+    def advance(self, actions: IntArray) -> Step:
+        with self._stream.in_use():
+            return super().advance(actions)
+
+    def own_view(self, game: int, seat: int) -> tuple[Any, Any, dict] | None:
+        return self._foreign[game].own_view(seat)
+
+    def action_index(self, game: int, seat: int, action: Any) -> int | None:
+        return self.layout.actions[seat].index(action)
+
+    def text(self, game: int, seat: int) -> str:
+        view = self.own_view(game, seat)
+        return "" if view is None else f"You see: {view[0]}"
+
+    def action_names(self, game: int, seat: int) -> Sequence[str]:
+        actions = self.layout.actions[seat]
+        return [actions.name(index) if index < actions.count else "" for index in range(self.masks.shape[2])]
+
+    def facts(self) -> dict[str, str]:
+        place = (
+            f"the method {self.method.name}()" if self.method else " and ".join(sorted(self._masks.places))
+        )
+        kind = ", made to be added to logits" if self._masks.additive else ""
+        kind += "; a player with an empty one waits, and is given its first action" * self._masks.some_empty
+        return self.layout.facts() | {"mask": f"{place}{kind}" or "none, so every action counts as legal"}
+
+    def options_seen(self) -> dict[str, Any]:
+        bounds = self.layout.bounds_seen()
+        return {BOUNDS: bounds} if bounds else {}
+
+
+class ObservationReader:
+    """For `neupl.load`: one seat's raw observations, read as they were in training."""
+
+    def __init__(self, layout: Layout, mask_method: str | None) -> None:
+        self._method, self._masks = mask_method, MaskReader()
+        self._layout, spec = layout, _spec(layout, turn_based=False, frames_per_second=1)
+        arrays: dict[str, Any] = {VECTOR: np.zeros(spec.vector_size, np.float32)}
+        if spec.pixel_shape:
+            arrays[PIXELS] = np.zeros(spec.pixel_shape, np.uint8)
+        self._seat = Seat(arrays, np.ones(len(spec.actions), np.bool_))
+        self._new = True
+
+    def reset(self) -> None:
+        self._new = True
+
+    def read(self, observation: Any, name: Any, info: dict) -> dict:
+        if name not in self._layout.players:
+            raise UserError(
+                f"Call player(observation, name), with the seat's name: one of {self._layout.players}."
+            )
+        seat = self._layout.players.index(name)
+        if self._method and not any(key in info for key in NAMES):
+            raise UserError(
+                f"This game gives its mask by a method, so call player(observation, name, "
+                f"{{{self._method!r}: env.{self._method}()}})."
+            )
+        self._layout.show(self._seat, seat, observation, self._new)
+        actions = self._layout.actions[seat]
+        self._seat.allow(self._masks.legal([find_mask(observation, info, actions, name)])[0], actions.count)
+        self._new = False
+        return {**self._seat.observations, MASK: self._seat.mask}
+
+    def action(self, index: int, name: Any) -> Any:
+        return self._layout.actions[self._layout.players.index(name)][index]
+
+
+def rules(argument: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    memory = options.get(MEMORY, 1)
+    if isinstance(memory, bool) or memory not in range(1, MAX_MEMORY + 1):
+        raise UserError(f"game.options.{MEMORY} is from 1 to {MAX_MEMORY}, not {memory!r}.")
+    bounds = options.get(BOUNDS) or {}
+    sizes = bounds.values() if isinstance(bounds, Mapping) else [None]
+    if not all(isinstance(size, int | float) and 0 < size < np.inf for size in sizes):
+        raise UserError(f"game.options.{BOUNDS} gives parts sizes above 0, as in {{observation: 4}}.")
+    return {**options, MEMORY: int(memory)}
+
+
+def build(make: Make, argument: str, rules: Mapping[str, Any], games: int, seed: int) -> ForeignBatch:
+    if games > 1:
+        require_independent_copies(argument, rules, partial(_batch, make, argument, rules, 1, False))
+    return _batch(make, argument, rules, games, games == 1, seed)  # only a batch of one is ever drawn
+
+
+def _batch(
+    make: Make, argument: str, rules: Mapping[str, Any], games: int, drawn: bool, seed: int
+) -> ForeignBatch:
+    options = {key: value for key, value in rules.items() if key not in (MEMORY, BOUNDS)}
+    stream = GlobalRandom(seed)
+    # PettingZoo warns about its own modules.
+    with stream.in_use(), warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        made = [make(argument, options, drawn) for _ in range(games)]
+        return ForeignBatch(argument, made, rules, stream, seed)
+
+
+def reader(make: Make, argument: str, rules: Mapping[str, Any]) -> ObservationReader:
+    batch = _batch(make, argument, rules, 1, False, 0)
+    batch.close()
+    return ObservationReader(batch.layout, batch.method.name if batch.method else None)
+
+
+def _examine(name: str, game: Dialect, rules: Mapping[str, Any]) -> tuple[Layout, MaskMethod | None]:
+    """After a reset, since some games only then make their players and spaces."""
+    with as_users_own(name):
+        _require_two(name, getattr(game.env, "possible_agents", None) or [None] * SEATS)
+        frame = game.reset(0)
+        _require_two(name, players := game.players)
+        seen, acts = ([game.space(kind, player) for player in players] for kind in ("observation", "action"))
+        layout = Layout(players, seen, acts, rules.get(MEMORY, 1), rules.get(BOUNDS) or {})
+        for player in frame.acting[:1]:
+            actions = layout.actions[players.index(player)]
+            if not find_mask(frame.observations[player], frame.infos.get(player), actions, player):
+                return layout, find_mask_method(game, player, actions)
+        return layout, None
+
+
+def _require_two(name: str, players: list) -> None:
+    if len(players) != SEATS:
+        raise UserError(f"{name} has {len(players)} players. neupl trains games of exactly two players.")
+
+
+def _spec(layout: Layout, turn_based: bool, frames_per_second: float) -> GameSpec:
+    return GameSpec(
+        tuple(map(str, range(max(actions.count for actions in layout.actions)))),
+        vector_size=layout.memory * layout.frame_size,
+        pixel_shape=(layout.memory, *layout.image_shape) if layout.image_shape else (),
+        frames_per_second=frames_per_second,
+        max_batch=MAX_BATCH,
+        turn_based=turn_based,
+    )

@@ -1,0 +1,28 @@
+"""`pettingzoo:MODULE:FACTORY`: any two-player PettingZoo game with discrete actions."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from neupl.basics.errors import RunError, UserError
+from neupl.basics.user_code import call_with_options, import_named
+from neupl.envs.foreign import game
+from neupl.envs.foreign.dialects import Dialect, allow_old_imports, dialect_of
+
+
+def _make(argument: str, options: Mapping[str, Any], drawn: bool) -> Dialect:
+    allow_old_imports()
+    factory, env = import_named(argument), None
+    if drawn:  # if the factory knows how
+        with suppress(UserError, RunError):
+            env = call_with_options(factory, "game.options", **{**options, "render_mode": "rgb_array"})
+    env = call_with_options(factory, "game.options", **options) if env is None else env
+    return dialect_of(env, "pettingzoo", argument)
+
+
+rules, build, reader = (
+    game.rules,
+    partial(game.build, _make),
+    partial(game.reader, _make),
+)

@@ -1,0 +1,198 @@
+"""From a foreign game's observations to a network's inputs."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
+from operator import getitem
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from PIL import Image
+
+from neupl.basics.arrays import UInt8Array
+from neupl.basics.errors import UserError, did_you_mean
+from neupl.envs.batched import MASK, PIXELS, SEATS, VECTOR
+from neupl.envs.foreign.actions import Actions
+from neupl.envs.foreign.batch import Seat
+from neupl.envs.foreign.masks import LISTS, NAMES
+from neupl.envs.foreign.parts import BOUNDS, MAX_VECTOR, Key, Part, bounds_seen, named, with_counts_as_numbers
+
+MIN_IMAGE_SIDE, MAX_IMAGE_SIDE = 10, 64  # a smaller image is read as a vector, and a larger one is shrunk
+WATCHED = 2000  # observations, which covers the random play before training
+
+
+class Layout:
+    """Where each part of each seat's observation goes. A frame's vector ends with the seat, one-hot."""
+
+    def __init__(
+        self,
+        players: Sequence[Any],
+        seen: Sequence[spaces.Space],
+        acts: Sequence[spaces.Space],
+        memory: int,
+        bounds: Mapping[str, float],
+    ) -> None:
+        """`bounds` name the parts that are read as numbers of up to that size, whatever is declared."""
+        self.players, self.memory = list(players), memory
+        self.actions = [Actions(space, player) for space, player in zip(acts, players, strict=True)]
+        self._seen, self._strays, self._shown = list(seen), set[str](), 0
+        self._largest: dict[Key, float] = {}  # of each part's numbers so far
+        self._images: list[Part | None] = [None] * SEATS
+        self.image_shape: tuple[int, ...] = ()
+        parts = [[Part(key, leaf, bounds.get(named(key))) for key, leaf in _leaves(s, ())] for s in seen]
+        names = [named(part.key) for own in parts for part in own]
+        for name in bounds.keys() - names:
+            raise UserError(f"game.options.{BOUNDS} names no part: {name}. {did_you_mean(name, names)}")
+        for seat, own in enumerate(parts):
+            for part in own:
+                shape = _image_shape(part, memory)
+                if self._images[seat] is None and shape and self.image_shape in ((), shape):
+                    self._images[seat], self.image_shape = part, shape
+        alike = seen[0] == seen[1]  # then the seats share their inputs
+        in_vector = [
+            [p for p in own if p is not image] for own, image in zip(parts, self._images, strict=True)
+        ]
+        self._parts: list[list[tuple[Part, slice]]] = []
+        end = 0
+        for own in with_counts_as_numbers(in_vector[: SEATS - alike], memory):
+            self._parts.append([(part, slice(end, end := end + part.width)) for part in own])
+        self._parts *= 1 + alike
+        self.frame_size = end + SEATS
+
+    @property
+    def parts(self) -> list[Part]:
+        return [*(part for own in self._parts for part, _ in own), *filter(None, self._images)]
+
+    def bounds_seen(self) -> dict[str, float]:
+        return bounds_seen(self.parts, self._largest, (image.key for image in self._images if image))
+
+    def show(self, target: Seat, seat: int, observation: Any, first: bool) -> None:
+        """Add an observation to the seat's memory. An episode's first fills all of it."""
+        vector, observation = (
+            np.zeros(self.frame_size, np.float32),
+            _as_declared(observation, self._seen[seat]),
+        )
+        vector[seat - SEATS] = 1
+        for part, place in self._parts[seat]:
+            value, space = self._part(seat, observation, part.key), part.space
+            if isinstance(space, spaces.Discrete) and isinstance(value, int | np.integer) and not part.bound:
+                if not 0 <= (choice := int(value) - int(space.start)) < int(space.n):  # the quick way
+                    raise self._outside(seat, part.key, str(value), space)
+                vector[place.start + choice] = 1
+                self._largest[part.key] = max(self._largest.get(part.key, 0), abs(int(value)))
+            else:
+                vector[place] = part.inputs(self._numbers(seat, value, part))
+        if not np.isfinite(vector).all():
+            raise UserError(f"{self.players[seat]} got an observation that is not finite.")
+        _remember(target.observations[VECTOR].reshape(self.memory, -1), vector, first)
+        if (image := self._images[seat]) is not None:
+            pixels = np.asarray(self._part(seat, observation, image.key))
+            if pixels.dtype != np.uint8 and not 0 <= pixels.min() <= pixels.max() <= 255:
+                raise self._outside(
+                    seat, image.key, f"values from {pixels.min()} to {pixels.max()}", "0 to 255"
+                )
+            self._watch(image, pixels.ravel())
+            pixels = (pixels * (255 / image.bound)).clip(max=255) if image.bound else pixels
+            _remember(target.observations[PIXELS], self._shrunk(pixels), first)
+        self._shown += 1
+
+    def facts(self) -> dict[str, str]:
+        """As far as play has shown them."""
+
+        def each(spaces: Sequence[Any]) -> str:
+            return " and ".join(dict.fromkeys(f"{' '.join(str(space).split()):.200}" for space in spaces))
+
+        rescaled = dict.fromkeys(
+            f"{named(p.key)} as numbers up to {p.bound:g}" for p in self.parts if p.bound
+        )
+        facts = {
+            "seats": ", ".join(map(str, self.players)),
+            "observations": each(self._seen),
+            "actions": each([actions.space for actions in self.actions]),
+            "rescaled": ", ".join(rescaled),
+            "out of bounds": ", ".join(sorted(self._strays)) + ", read as it is" * bool(self._strays),
+        }
+        return {topic: text for topic, text in facts.items() if text}
+
+    def _numbers(self, seat: int, value: Any, part: Part) -> np.ndarray:
+        flat, space = np.ravel(value), part.space
+        if flat.dtype.kind not in "biuf" or len(flat) != math.prod(space.shape):
+            raise self._outside(seat, part.key, f"{value!r:.60} of shape {np.shape(value)}", space)
+        if isinstance(space, spaces.Box):
+            flat = flat.clip(min=-1) if part.is_mask and flat.dtype.kind in "if" else flat
+        elif not part.holds(flat):
+            raise self._outside(seat, part.key, f"{flat.squeeze().tolist()!s:.60}", space)
+        self._watch(part, flat)
+        return flat
+
+    def _watch(self, part: Part, flat: np.ndarray) -> None:
+        """A number past a Box's bound loses nothing, and many games have some, so it is only named."""
+        if self._shown < WATCHED:
+            largest = float(np.abs(flat.astype(np.float64)).max(initial=0))
+            self._largest[part.key] = max(self._largest.get(part.key, 0), largest)
+            if isinstance(part.space, spaces.Box) and not part.holds(flat):
+                self._strays.add(named(part.key))
+
+    def _part(self, seat: int, observation: Any, key: Key) -> Any:
+        try:
+            return reduce(getitem, key, observation)
+        except (LookupError, TypeError):
+            raise self._outside(seat, key, "missing", self._seen[seat]) from None
+
+    def _outside(self, seat: int, key: Key, found: str, space: Any) -> UserError:
+        return UserError(
+            f"{self.players[seat]}'s {named(key)} is {found}, outside its declared space: {space!s:.200}. "
+            "Mend the game or its observation_space."
+        )
+
+    def _shrunk(self, image: Any) -> UInt8Array:
+        pixels, (height, width, _) = np.atleast_3d(np.asarray(image, np.uint8)), self.image_shape
+        if pixels.shape == self.image_shape:
+            return pixels
+        planes = (
+            Image.fromarray(plane).resize((width, height), Image.Resampling.BOX)
+            for plane in np.moveaxis(pixels, 2, 0)
+        )
+        return np.stack([np.asarray(plane) for plane in planes], axis=2)
+
+
+def _leaves(space: spaces.Space, key: Key) -> Iterator[tuple[Key, spaces.Space]]:
+    if isinstance(space, spaces.Dict | spaces.Tuple):
+        for name, part in space.items() if isinstance(space, spaces.Dict) else enumerate(space):
+            if key or name != MASK and not (name in LISTS and isinstance(part, spaces.Sequence)):
+                yield from _leaves(part, (*key, name))
+    elif isinstance(space, spaces.Box | spaces.Discrete | spaces.MultiDiscrete | spaces.MultiBinary):
+        yield key, space
+    else:
+        raise UserError(f"neupl cannot read an observation of {space}. Use Box, Discrete, or a Dict of them.")
+
+
+def _as_declared(observation: Any, space: spaces.Space) -> Any:
+    """A game may wrap its observation to put a mask beside it, or declare a wrapping that it leaves out."""
+    declared = [name for name in space if name not in NAMES] if isinstance(space, spaces.Dict) else []
+    if not isinstance(observation, Mapping):
+        return {declared[0]: observation} if len(declared) == 1 else observation
+    given = [name for name in observation if name not in NAMES]
+    if len(given) == 1 and given[0] not in declared:
+        return observation[given[0]]
+    return observation if isinstance(space, spaces.Dict) else observation.get(VECTOR, observation)
+
+
+def _image_shape(part: Part, memory: int) -> tuple[int, ...]:
+    """As the network gets it; empty for what is no image. A board of small codes is none, if it fits."""
+    space = part.space
+    if not isinstance(space, spaces.Box) or space.dtype != np.uint8 or len(space.shape) not in (2, 3):
+        return ()
+    height, width, channels = (*space.shape, 1)[:3]
+    if min(height, width) < MIN_IMAGE_SIDE or channels > 4 or space.high.max() < 128:
+        return ()
+    if part.bound and part.bound < 128 and part.width * memory <= MAX_VECTOR // 4:
+        return ()
+    factor = math.ceil(max(height, width) / MAX_IMAGE_SIDE)
+    return max(1, height // factor), max(1, width // factor), channels
+
+
+def _remember(memory: np.ndarray, frame: np.ndarray, first: bool) -> None:
+    memory[:-1] = frame if first else memory[1:]
+    memory[-1] = frame

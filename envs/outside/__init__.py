@@ -1,1 +1,0 @@
-"""Games that others wrote, adapted into the batched interface."""

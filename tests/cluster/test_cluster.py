@@ -1,0 +1,173 @@
+import json
+import re
+import socket
+import sys
+
+import numpy as np
+import psutil
+import pytest
+import torch
+
+import neupl
+from benchmarks.faults import Drill
+from benchmarks.learning import regrets
+from benchmarks.mini_cluster import RAY, WORKERS, Command, MiniCluster, alive, family
+from neupl.envs.probe import probe
+from neupl.experiment.loading import load_config, resolved
+from neupl.learning.plan import TrainingPlan
+from tests.helpers import ROOT, SMALL, metrics
+from tests.learning.test_loss import learner_and_batch
+from tests.training.test_schedules import GAME, MATRIX
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with MiniCluster() as cluster:
+        yield cluster
+
+
+def test_a_users_game_trains_on_both_workers_resumes_as_a_job_and_is_evaluated(cluster):
+    source = (ROOT / "tests/own_games.py").read_text().replace("from tests.helpers import Counting", "")
+    (cluster.folder / "mine.py").write_text(source)
+    run = cluster.folder / "run"
+    settings = ["game.name=pettingzoo:mine:Duel", *SMALL, "resources.env_runners=3", "stop.env_steps=40000"]
+    cluster.neupl("train", "quick", *settings, "--out", run, "--address", cluster.address).finish()
+    runners = {(runner["node"], runner["seed"]) for line in metrics(run) for runner in line["runners"]}
+    assert {node for node, _ in runners} == {cluster.ip(worker) for worker in WORKERS}
+    assert len({seed for _, seed in runners}) == 3
+
+    job = [
+        sys.executable,
+        "-m",
+        "neupl",
+        "train",
+        "--resume",
+        str(run),
+        "resources.env_runners=1",
+        "stop.env_steps=50000",
+    ]
+    dashboard = f"http://127.0.0.1:{cluster.dashboard_port}"
+    Command(cluster, [RAY, "job", "submit", "--address", dashboard, "--", *job]).finish()
+    (resumed,) = metrics(run)[-1]["runners"]
+    assert resumed["node"] != cluster.ip(0) and resumed["seed"] not in {seed for _, seed in runners}
+
+    cluster.neupl("evaluate", run, "--episodes", 10, "--out", "report").finish()
+    assert json.loads((cluster.folder / "report/results.json").read_text())["runs"][0]["env_steps"] >= 50_000
+
+
+def test_a_request_that_the_cluster_cannot_meet_says_what_is_asked_and_what_is_there(cluster):
+    settings = ["resources.env_runners=80", "resources.wait_seconds=1", "--address", cluster.address]
+    output = cluster.neupl("train", "quick", *settings).finish(status=2)
+    assert re.search(r"asks for 80 CPUs .* of 4 CPUs.* Waiting up to 1 s", output)
+
+
+def test_a_study_trains_side_by_side_where_there_is_room(cluster):
+    settings = [
+        *SMALL,
+        "resources.env_runners=1",
+        "game.name=matrix:rps",
+        "--replicates",
+        1,
+        "--episodes",
+        10,
+    ]
+    output = cluster.neupl(
+        "study", "quick", *settings, "--out", "study", "--address", cluster.address
+    ).finish()
+    assert "2 at a time" in output and (cluster.folder / "study/report.html").exists()
+
+
+def test_training_survives_every_fault(cluster):
+    survived = list(Drill(cluster, cut_seconds=6).go())
+    assert len(survived) == 9, survived
+
+
+def test_an_address_where_nothing_listens_is_told_at_once(tmp_path, monkeypatch):
+    monkeypatch.setattr("neupl.cluster.session._running", lambda: False)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("RAY_ADDRESS", f"127.0.0.1:{closed.getsockname()[1]}")
+        with pytest.raises(neupl.UserError, match="No Ray cluster answers"):
+            neupl.train("quick", out=tmp_path)
+
+
+def test_a_private_ray_listens_on_loopback_only(shared_ray):
+    (reaper,) = (
+        child
+        for child in filter(alive, psutil.Process().children())
+        if "orphans.py" in " ".join(child.cmdline())
+    )
+    private = [
+        psutil.Process(),
+        *(
+            p
+            for number in reaper.cmdline()[3:]
+            if psutil.pid_exists(int(number))
+            for p in family(psutil.Process(int(number)))
+        ),
+    ]
+    addresses = {
+        c.laddr.ip for p in private if alive(p) for c in p.net_connections() if c.status == psutil.CONN_LISTEN
+    }
+    assert addresses and addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+
+
+def test_a_private_ray_has_no_idle_process_and_takes_no_fixed_port(shared_ray):
+    import ray
+    from ray._private.ray_constants import DEFAULT_DASHBOARD_AGENT_LISTEN_PORT
+
+    node = ray._private.worker.global_worker.node
+    assert set(node.all_processes) - {"reaper"} == {"gcs_server", "raylet"}
+    assert node.dashboard_agent_listen_port != DEFAULT_DASHBOARD_AGENT_LISTEN_PORT
+
+
+def test_two_learners_stay_in_step_and_learn(train, monkeypatch):
+    from neupl.training.trainer import Trainer
+
+    save, differences = Trainer._save, []
+
+    def compare_then_save(trainer):
+        first, second = trainer.algorithm.on_learners(lambda learner: learner.weights())
+        differences.append(max(np.abs(first[name] - second[name]).max() for name in first))
+        save(trainer)
+
+    run = train(*MATRIX, "stop.env_steps=1")
+    monkeypatch.setattr(Trainer, "_save", compare_then_save)
+    overrides = [
+        "resources.learners=2",
+        "resources.env_runners=1",
+        "stop.env_steps=150000",
+        "checkpoint.every_seconds=1",
+    ]
+    neupl.train(overrides=overrides, resume=run)
+    assert len(differences) > 2 and max(differences) == 0
+    assert regrets(run, GAME).max() < 0.05
+
+
+@pytest.mark.parametrize("model", ["shared", "light", "paper"])
+def test_no_tensor_is_made_on_the_default_device(model):
+    """With `meta` as the default, a tensor that ignores its inputs' device cannot mix with them."""
+    learner, batch = learner_and_batch(
+        f"model.name={model}", "appo.target_network_update_freq=2", "appo.magnet_coeff=1"
+    )
+    plan = TrainingPlan(
+        resolved(load_config("rws", [f"model.name={model}", "population.schedule=sequential"])),
+        probe("rws", {}),
+    )
+    network, agents = plan.make_network(), torch.tensor([1, 2, 2])
+    seen = {"observation": torch.zeros(3, 12), "pixels": torch.zeros(3, 4, 15, 15, 3, dtype=torch.uint8)}
+    with torch.device("meta"):
+        outputs = learner.population.forward_train(batch)
+        loss = learner.compute_loss_for_module(module_id="", config=None, batch=batch, fwd_out=outputs)
+        logits = network(seen, agents)
+    assert loss.isfinite() and logits.isfinite().all()
+
+
+@pytest.mark.parametrize("model", ["shared", "light", "paper"])
+def test_mixed_precision_gives_nearly_the_same_outputs(model):
+    learner, batch = learner_and_batch(f"model.name={model}")
+    mixed, _ = learner_and_batch(f"model.name={model}", "resources.mixed_precision=true")
+    mixed.population.network.load_state_dict(learner.population.network.state_dict())
+    exact, rough = (each.population.forward_train(batch) for each in (learner, mixed))
+    assert not torch.equal(exact["vf_preds"], rough["vf_preds"])
+    torch.testing.assert_close(exact, rough, atol=0.05, rtol=0.05)

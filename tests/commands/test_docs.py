@@ -1,0 +1,79 @@
+"""The docs' examples run, and their references hold."""
+
+import json
+import re
+import shlex
+import shutil
+
+import numpy as np
+import pytest
+
+import neupl
+from neupl.experiment.config import Config
+from tests.helpers import ROOT, SMALL, blocks, command, metrics, python
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_example_of_playing_a_population_runs_without_ray(tmp_path):
+    code = blocks("evaluation.md", "python")[0] + "import sys; print('ray' in sys.modules, env.agents)"
+    assert python(code, tmp_path).endswith("False []\n")
+
+
+@pytest.mark.parametrize(("page", "index"), [("evaluation.md", 1), ("matrix.md", 0), ("games.md", 0)])
+def test_the_python_examples_run(page, index, tmp_path):
+    assert python(blocks(page, "python")[index], tmp_path).strip()
+
+
+def test_the_readers_own_game_gets_to_a_report(tmp_path):
+    game, play, batched, network = blocks("own-games.md", "python")
+    assert len(game.splitlines()) <= 40
+    for name, code in (("standoff", game), ("pennies", batched), ("my_network", network)):
+        (tmp_path / f"{name}.py").write_text(code)
+    train, evaluate = (shlex.split(line)[1:] for line in blocks("own-games.md", "sh")[0].splitlines())
+    assert command(*train, *SMALL, cwd=tmp_path).returncode == 0
+    assert command(*evaluate, "--episodes", 20, cwd=tmp_path).returncode == 0
+    assert "standoff" in (tmp_path / "report/report.html").read_text()
+    assert python(play, tmp_path).strip()
+    own = shlex.split(blocks("own-games.md", "sh")[-1])[1:]
+    assert command(*own, *SMALL, cwd=tmp_path).returncode == 0
+
+
+def test_every_key_and_metric_is_explained(learned):
+    for page, names in [
+        ("configuration.md", Config.dotted_keys()),
+        ("metrics.md", metrics(learned)[-1]),
+        ("formats.md", neupl.evaluate(learned, episodes=2)["runs"][0]),
+    ]:
+        text = (ROOT / "docs" / page).read_text()
+        assert [name for name in names if f"`{name}`" not in text] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    prose = re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", prose)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_shipped_population_is_small_and_still_plays_as_it_was_trained():
+    """It is a checkpoint of format version 1, which every later version must open."""
+    folder = ROOT / "neupl/experiment/bundled/example"
+    assert sum(path.stat().st_size for path in folder.rglob("*")) < 2_000_000
+    assert json.loads(next(folder.glob("checkpoints/*/state.json")).read_text())["version"] == 1
+    run = neupl.evaluate("example", episodes=100)["runs"][0]
+    assert run["vs_random"][0] > 15 and min(run["within_population_exploitability"]) > 8
+
+
+def test_the_shipped_champion_beats_the_random_player():
+    run = neupl.evaluate("champion", episodes=60)["runs"][0]
+    assert np.dot(run["last_mixture"], run["vs_random"]) > 16 and not run["config"]["population"]["opponents"]
+
+
+def test_a_copy_of_the_shipped_population_resumes(shared_ray, tmp_path):
+    run = shutil.copytree(ROOT / "neupl/experiment/bundled/example", tmp_path / "run")
+    frames = metrics(run)[-1]["env_steps"]
+    neupl.train(
+        overrides=["resources.env_runners=0", "stop.minutes=null", f"stop.env_steps={frames + 1}"], resume=run
+    )
+    assert metrics(run)[-1]["env_steps"] > frames

@@ -1,0 +1,67 @@
+"""Runs that release 0.1.0 wrote. They are never rewritten: a later release adds a folder of its own."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import neupl
+from neupl.evaluation.results import Results
+from neupl.experiment.checkpoints import load_newest
+from tests.helpers import ROOT, SMALL
+
+STORED = ROOT / "tests/stored/version1"
+PROBABILITIES = json.loads((STORED / "probabilities.json").read_text())
+
+
+def departures(config):
+    population, appo = config.population, config.appo
+    return [population.random_share, population.anywhere_share, appo.floor_coeff, appo.leniency]
+
+
+@pytest.mark.parametrize("name", PROBABILITIES)
+def test_each_agent_plays_as_it_did(name):
+    population = neupl.load(STORED / name)
+    seen = population.make_env().reset(seed=0)[0]["player_0"]
+    found = [population.agent(number).probabilities(seen) for number in range(1, population.size + 1)]
+    np.testing.assert_allclose(found, PROBABILITIES[name], atol=1e-5)
+
+
+@pytest.mark.parametrize("name", PROBABILITIES)
+def test_it_resumes_with_the_settings_and_the_optimiser_that_it_had(shared_ray, tmp_path, name):
+    run = shutil.copytree(STORED / name, tmp_path / name)
+    before = load_newest(run / "checkpoints", print)
+    neupl.train(overrides=[f"stop.env_steps={before.state.counters.env_steps + 2000}"], resume=run)
+    after = load_newest(run / "checkpoints", print)
+    assert departures(after.state.config) == [0, 0, 0, 0]
+    assert after.state.config.model == before.state.config.model
+    assert after.state.counters.updates > before.state.counters.updates
+    steps = [key for key in before.trainer if key.endswith("/step")]
+    assert steps and all(after.trainer[key] > before.trainer[key] for key in steps)
+    assert after.weights.keys() == before.weights.keys()
+
+
+def test_a_study_goes_on_with_the_defaults_that_it_began_with(shared_ray, tmp_path):
+    study = shutil.copytree(STORED / "study", tmp_path / "study")
+    settings = [*SMALL, "model.options.actor_width=8", "model.options.critic_width=8", "stop.env_steps=2000"]
+    results = neupl.study("quick", settings, replicates=2, out=study, episodes=2)
+    assert [run["config"]["model"]["name"] for run in results["runs"]] == ["light"] * 4
+    assert departures(neupl.load(study / "runs/afp-seed2").config) == [0, 0, 0, 0]
+    with pytest.raises(neupl.UserError, match="appo.leniency=0.0, not 0.5"):
+        neupl.study("quick", [*settings, "appo.leniency=0.5"], replicates=2, out=study)
+
+
+def test_its_results_still_read():
+    stored = json.loads((STORED / "study/results.json").read_text())
+    assert Results.model_validate(stored).as_json() == stored
+
+
+def test_the_scripts_keep_the_name_that_stored_configs_hold():
+    old, new = (
+        f"script:neupl.envs.{module}:rusher" for module in ("tinyfighter_scripts", "tinyfighter.scripts")
+    )
+    scores = (
+        neupl.evaluate("example", versus=name, episodes=4)["runs"][0]["versus"][0] for name in (old, new)
+    )
+    assert len({score["return"] for score in scores}) == 1

@@ -1,0 +1,1 @@
+"""Games and scripts as users write them."""

@@ -1,0 +1,35 @@
+"""The watch on agents that stop exploring or meet no reward."""
+
+import numpy as np
+import pytest
+
+import neupl
+from neupl.learning.health import HealthWatch
+from tests.helpers import SMALL, Notices
+
+
+def test_a_trouble_is_told_once_and_again_only_after_a_recovery():
+    watch, told = HealthWatch(2), []
+    for surprise in (4000, 1, 1, 4000, 1):
+        watch.add(np.array([[9000, 9000], [4000, surprise], [5, 5], [99, 99]]))
+        told.append(list(watch.warnings()))
+    assert [len(warnings) for warnings in told] == [0, 1, 0, 0, 1]
+    assert "no entropy is left in agent 2," in told[1][0]
+
+
+@pytest.mark.parametrize(
+    ("overrides", "words"),
+    [
+        (["game.options.frames=3", "population.anywhere_share=0"], "no reward has reached agent"),
+        (
+            ["game.name=matrix:gaussian:4x3", "appo.floor_coeff=0", "appo.entropy_coeff=0", "appo.lr=0.1"],
+            "no entropy is left in agent",
+        ),
+        (["game.name=matrix:gaussian:4x3", "appo.entropy_coeff=0.3", "appo.final_entropy_fraction=1"], None),
+    ],
+)
+def test_training_warns_while_it_runs(shared_ray, tmp_path, overrides, words):
+    heard, settings = Notices(), [*SMALL, "stop.env_steps=6e4", "log.every_seconds=0.05"]
+    neupl.train("quick", [*settings, *overrides], out=tmp_path, listener=heard)
+    warnings = " ".join(text for text in heard if text.startswith("Warning"))
+    assert words in warnings if words else not warnings

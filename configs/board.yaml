@@ -9,6 +9,7 @@ model:
   options:
     actor_width: 256
     critic_width: 128
+    central_critic: false
 appo:
   lr: 1e-3
   gamma: 1

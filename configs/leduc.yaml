@@ -3,12 +3,10 @@
 game:
   name: openspiel:leduc_poker
 population:
-  size: 16
+  size: 32
   sampler: self
 model:
   name: shared
-  options:
-    critic_width: 32
 appo:
   gamma: 1
   train_batch_size: 8192

@@ -27,6 +27,7 @@ appo:
   clip_param: 0.4  # RLlib's default
   floor_coeff: 0
   leniency: 0
+  drift_coeff: 0
   exploration: 0
   early_softness: 0
   vtrace_lambda: 1

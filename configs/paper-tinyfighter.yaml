@@ -28,6 +28,7 @@ appo:
   target_network_update_freq: 32  # RLlib's default, counted in updates
   floor_coeff: 0
   leniency: 0
+  drift_coeff: 0
   exploration: 0
   early_softness: 0
   vtrace_lambda: 1

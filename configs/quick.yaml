@@ -1,4 +1,4 @@
-# A first run: six TinyFighter agents in a minute and a half on two cores.
+# A first run, in a minute and a half on two cores: 24 TinyFighter agents, or 6 in a game of your own.
 game:
   name: tinyfighter
   options:
@@ -10,3 +10,5 @@ model:
   name: shared
 stop:
   minutes: 1.5
+with_this_game:
+  population.size: 24

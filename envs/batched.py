@@ -43,9 +43,6 @@ class GameSpec:
     # Random play fills these in.
     starts_anywhere: bool = False  # whether the game has a `restart_anywhere` of its own
     choices: float = 0.0  # that a seat makes in an episode
-    # Optional, for a long game: the entropy bonus and the discount under which a large population mixes well.
-    mixing_entropy: float = 0.0
-    mixing_gamma: float = 0.0
 
     @property
     def long(self) -> bool:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from itertools import pairwise
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -15,6 +16,13 @@ Layers = list[tuple[Tensor, Tensor]]  # weights [agents, inputs, outputs] and bi
 ILLEGAL = -1e9  # finite, so that probability × log-probability is 0 and not NaN
 
 
+class OtherSeat(NamedTuple):
+    """What only a centralised critic is told."""
+
+    vectors: Tensor  # [rows, vector_size]; its latest view
+    moves: Tensor  # [rows]; its latest choice in this episode, this frame's included, from 1; or else 0
+
+
 class PopulationNetwork(nn.Module, ABC):
     """An actor-critic for agents 1..n. The actor is never given the opponent, so it cannot depend on it.
 
@@ -23,6 +31,7 @@ class PopulationNetwork(nn.Module, ABC):
 
     graph: Tensor  # [agents, opponents]; a buffer, so it travels with the weights
     agents_own_their_weights = False  # true where training one agent changes no other's actor
+    central = False  # true where `action_values` takes the place of `critic`
 
     def __init_subclass__(cls) -> None:
         """Runners play `actor_layers`, so a class that changes the actor must not inherit its parent's."""
@@ -45,6 +54,10 @@ class PopulationNetwork(nn.Module, ABC):
     @abstractmethod
     def critic(self, features: Tensor, agents: Tensor, opponents: Tensor) -> Tensor:
         """Values, `[rows]`."""
+
+    def action_values(self, features: Tensor, other: OtherSeat, agents: Tensor, opponents: Tensor) -> Tensor:
+        """A centralised critic's value of each action, `[rows, actions]`. Only learners ever call it."""
+        raise NotImplementedError
 
     def forward(self, observations: Observations, agents: Tensor) -> Tensor:
         return self.actor(self.encode(observations), agents)
@@ -88,6 +101,11 @@ class PopulationNetwork(nn.Module, ABC):
 
 def arrays_of(tensors: Mapping[str, Tensor]) -> Arrays:
     return {name: tensor.numpy(force=True).copy() for name, tensor in tensors.items()}
+
+
+def dueling(outputs: Tensor) -> Tensor:
+    """A value for each action, from one for the situation, which every action's games train, and the rest."""
+    return outputs[:, :1] + outputs[:, 1:]
 
 
 def masked(logits: Tensor, masks: Tensor) -> Tensor:

@@ -5,7 +5,7 @@ from torch import Tensor, nn
 
 from neupl.basics.arrays import Float32Array
 from neupl.envs.batched import VECTOR, GameSpec
-from neupl.models.base import Layers, Observations, PopulationNetwork
+from neupl.models.base import Layers, Observations, OtherSeat, PopulationNetwork, dueling
 from neupl.models.light import Options
 from neupl.models.per_agent import PerAgentMLP
 from neupl.models.separate import SeparateNetworks
@@ -29,7 +29,9 @@ class IndependentNetwork(PopulationNetwork):
         self.register_buffer("codes", codes)
         actor, critic = options.actor_width, options.critic_width
         self.actors = PerAgentMLP(agents, game.vector_size, actor, actor, len(game.actions))
-        self.critics = PerAgentMLP(agents, game.vector_size + code, critic, critic, 1)
+        self.central, actions = bool(options.central_critic), len(game.actions)
+        inputs = game.vector_size + code + self.central * (game.vector_size + 1 + actions)
+        self.critics = PerAgentMLP(agents, inputs, critic, critic, 1 + self.central * actions)
 
     def fit_inputs(self, vectors: Float32Array) -> None:
         self.whitening.fit(vectors)
@@ -45,6 +47,11 @@ class IndependentNetwork(PopulationNetwork):
 
     def critic(self, features: Tensor, agents: Tensor, opponents: Tensor) -> Tensor:
         return self.critics(torch.cat([features, self.codes.index_select(0, opponents)], 1), agents - 1)[:, 0]
+
+    def action_values(self, features: Tensor, other: OtherSeat, agents: Tensor, opponents: Tensor) -> Tensor:
+        moves = nn.functional.one_hot(other.moves, 1 + len(self.game.actions))
+        told = [self.codes.index_select(0, opponents), self.whitening(other.vectors), moves]
+        return dueling(self.critics(torch.cat([features, *told], 1), agents - 1))
 
     def agent_stacks(self) -> list[Tensor]:
         return self.actors.stacks()

@@ -4,6 +4,7 @@ On a small budget, agents that share their weights end up playing alike.
 """
 
 import math
+from typing import Annotated
 
 import numpy as np
 import torch
@@ -11,11 +12,11 @@ from pydantic import Field
 from torch import Tensor, nn
 
 from neupl.basics.arrays import IntArray
-from neupl.basics.settings import Settings
+from neupl.basics.settings import NoneIfAuto, Settings
 from neupl.envs.batched import PIXELS, VECTOR, GameSpec
-from neupl.models.base import Layers, Observations, PopulationNetwork, mlp
+from neupl.models.base import Layers, Observations, OtherSeat, PopulationNetwork, dueling, mlp
 from neupl.models.frames import Patches, cut_pixels, encode_frames
-from neupl.models.operations import run_on_patches, run_with_offsets
+from neupl.models.operations import Lookup, run_on_patches, run_with_offsets
 from neupl.models.per_agent import PerAgentMLP
 
 MAX_PATCHES_ACROSS = 12
@@ -27,6 +28,7 @@ class Options(Settings):
     critic_width: int = Field(64, ge=1, le=4096)
     frame_width: int = Field(48, ge=1, le=4096)
     frames: int | None = Field(None, ge=1)  # how many of the latest it reads; by default all
+    central_critic: Annotated[bool | None, NoneIfAuto] = None
 
 
 class FrameEncoder(nn.Module):
@@ -72,11 +74,14 @@ class LightNetwork(PopulationNetwork):
             agents, features, options.actor_width, options.actor_width, len(game.actions)
         )
         # The critic's first layer, in three parts: a row or an opponent is then a look-up, not a product.
-        self.critic_features = nn.Linear(features, width)
+        self.central = bool(options.central_critic)
+        self.critic_features = nn.Linear(features + self.central * game.vector_size, width)
         self.critic_row = nn.Linear(opponents, width, bias=False)
         self.critic_opponent = nn.Embedding(opponents + 1, width)
         nn.init.normal_(self.critic_opponent.weight, std=0.2)
-        self.critic_head = mlp(width, width, 1)
+        self.critic_head = mlp(width, width, 1 + self.central * len(game.actions))
+        if self.central:
+            self.critic_move = nn.Parameter(0.2 * torch.randn(1 + len(game.actions), width))
 
     def encode(self, observations: Observations) -> Tensor:
         if self.encoder is None:
@@ -102,5 +107,12 @@ class LightNetwork(PopulationNetwork):
         self.actors.copy_network(source - 1, target - 1)
 
     def critic(self, features: Tensor, agents: Tensor, opponents: Tensor) -> Tensor:
+        return self._critic(features, agents, opponents)[:, 0]
+
+    def action_values(self, features: Tensor, other: OtherSeat, agents: Tensor, opponents: Tensor) -> Tensor:
+        both = torch.cat([features, other.vectors], 1)
+        return dueling(self._critic(both, agents, opponents, (self.critic_move, other.moves)))
+
+    def _critic(self, inputs: Tensor, agents: Tensor, opponents: Tensor, *more: Lookup) -> Tensor:
         told = (self.critic_row(self.graph), agents - 1), (self.critic_opponent.weight, opponents)
-        return run_with_offsets(self.critic_features, self.critic_head, features, *told)[:, 0]
+        return run_with_offsets(self.critic_features, self.critic_head, inputs, *told, *more)

@@ -15,7 +15,8 @@ from torch import Tensor, nn
 from neupl.basics.arrays import IntArray
 from neupl.models.base import Layers
 
-Given, Result = ParamSpec("Given"), TypeVar("Result")
+Given = ParamSpec("Given")
+Result = TypeVar("Result")
 Lookup = tuple[Tensor, Tensor]  # a table, and for each row of a batch the index of one of its rows
 ROWS_A_PASS_COSTS = 1024  # the fixed cost of a second pass, as rows of padding
 # By the name of the function that each stands in for. One that cannot take its arguments returns None.

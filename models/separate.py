@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from neupl.basics.arrays import Float32Array, IntArray
 from neupl.envs.batched import PIXELS, VECTOR, GameSpec
-from neupl.models.base import Layers, Observations, PopulationNetwork
+from neupl.models.base import Layers, Observations, OtherSeat, PopulationNetwork
 from neupl.models.frames import cut_pixels
 
 
@@ -20,6 +20,7 @@ class SeparateNetworks(PopulationNetwork):
     ) -> None:
         super().__init__(game, agents, opponents)
         self.members = nn.ModuleList(make_one() for _ in range(agents))
+        self.central = cast(PopulationNetwork, self.members[0]).central
 
     def encode(self, observations: Observations) -> Tensor:
         """Nothing is shared, so the observations only pass through."""
@@ -43,6 +44,14 @@ class SeparateNetworks(PopulationNetwork):
             agents,
             lambda member, own, first, rows: member.critic(own, first, opponents[rows]),
         )
+
+    def action_values(self, features: Tensor, other: OtherSeat, agents: Tensor, opponents: Tensor) -> Tensor:
+        def head(member: PopulationNetwork, own: Tensor, first: Tensor, rows: Tensor) -> Tensor:
+            return member.action_values(
+                own, OtherSeat(*(part[rows] for part in other)), first, opponents[rows]
+            )
+
+        return self._each(features.new_zeros(len(features), len(self.game.actions)), features, agents, head)
 
     def actor_layers(self) -> Layers | None:
         each = [member.actor_layers() for member in cast(Iterable[PopulationNetwork], self.members)]

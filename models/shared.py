@@ -4,7 +4,7 @@ from torch import Tensor
 
 from neupl.basics.arrays import Float32Array
 from neupl.envs.batched import VECTOR, GameSpec
-from neupl.models.base import Layers, Observations
+from neupl.models.base import Layers, Observations, OtherSeat
 from neupl.models.light import LightNetwork, Options
 from neupl.models.per_agent import SharedPlusOwnMLP
 from neupl.models.whitening import whitening_for
@@ -29,6 +29,10 @@ class SharedNetwork(LightNetwork):
 
     def encode(self, observations: Observations) -> Tensor:
         return super().encode({**observations, VECTOR: self.whitening(observations[VECTOR])})
+
+    def action_values(self, features: Tensor, other: OtherSeat, agents: Tensor, opponents: Tensor) -> Tensor:
+        whitened = other._replace(vectors=self.whitening(other.vectors))
+        return super().action_values(features, whitened, agents, opponents)
 
     def actor_layers(self) -> Layers:
         return self.actors.layers() if self.encoder else self.whitening.folded_into(self.actors.layers())

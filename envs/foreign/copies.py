@@ -59,7 +59,7 @@ def _refuse(name: str, fault: str, cure: str) -> NoReturn:
 
 def _trial(make: MakeCopy, generators: list, frames: int, company: bool) -> list[bytes]:
     """What the first copy shows in each frame. Only a first trial, of `FRAMES`, is cut short by the clock."""
-    deadline, shown = time.monotonic() + SECONDS, []
+    deadline, shown = time.monotonic() + SECONDS, list[bytes]()
     with ExitStack() as held:
         players = [_Copy(make, seed, generators, held) for seed in range(1 + company)]
         while len(shown) < frames and (company or frames < FRAMES or time.monotonic() < deadline):
@@ -117,7 +117,7 @@ def _state(generator: Any) -> Any:
 def _shared_variables(game: Any) -> Callable[[], dict[str, Any]]:
     """Reads the attributes of the game's classes and the variables of their modules, by name."""
     classes = [kind for kind in type(game).__mro__ if kind.__module__.partition(".")[0] not in LIBRARIES]
-    holders = [*classes, *filter(None, {sys.modules.get(kind.__module__) for kind in classes})]
+    holders: list[Any] = [*classes, *filter(None, {sys.modules.get(kind.__module__) for kind in classes})]
     return lambda: {
         f"{holder.__name__}.{name}": value
         for holder in holders

@@ -65,8 +65,6 @@ class TinyFighter(BatchedGame):
             max_return=most,
             reward_scale=5 / most,
             entropy_coeff=0.04,
-            mixing_entropy=0.1,
-            mixing_gamma=0.975,  # an exchange is over within 40 frames
             frames_per_second=15,
             compiled=True,
         )

@@ -4,9 +4,11 @@ import difflib
 from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, ValidationInfo, field_validator
 
 from neupl.basics.errors import UserError, did_you_mean
+
+NoneIfAuto = BeforeValidator(lambda value: None if str(value).lower() == "auto" else value)
 
 
 class Settings(BaseModel):

@@ -4,13 +4,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from neupl.basics.settings import Settings
+from neupl.basics.settings import NoneIfAuto, Settings
 from neupl.envs import BatchedGame, make_batched
 from neupl.experiment.player_names import parse_player
 from neupl.population.graphs import SAMPLERS
 
 AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
-NoneIfAuto = BeforeValidator(lambda value: None if str(value).lower() == "auto" else value)
 if TYPE_CHECKING:
     Sampler = str
 else:
@@ -129,6 +128,8 @@ class Appo(Settings):
     leniency: Annotated[float | None, NoneIfAuto] = Field(None, ge=0, le=1)
     exploration: Annotated[float | None, NoneIfAuto] = Field(None, ge=0, lt=1)
     early_softness: Annotated[float | None, NoneIfAuto] = Field(None, ge=0, le=2)
+    drift_coeff: float = Field(0.3, ge=0)
+    natural_coeff: Annotated[float | None, NoneIfAuto] = Field(None, ge=0)
     floor_coeff: float = Field(0.003, ge=0)
     magnet_coeff: Annotated[float | None, NoneIfAuto] = Field(None, ge=0)
     magnet_rate: float = Field(0.02, gt=0, le=1)

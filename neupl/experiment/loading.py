@@ -14,6 +14,7 @@ from neupl.experiment.stored import as_it_was
 from neupl.experiment.yaml_text import parse_yaml
 
 MAX_CONFIG_BYTES = 2 * 2**20
+WITH_THIS_GAME = "with_this_game"
 FIXED_ON_RESUME = ("game", "model", "population")
 SAME_OPTIONS = ("shared", "light", "independent")
 # RLlib's names for our own keys.
@@ -40,6 +41,8 @@ def load_config(source: str | Path | Config, overrides: Overrides = ()) -> Confi
     """A config whose keys and ranges are checked. `resolved` also checks the game and the network."""
     values = source.model_dump() if isinstance(source, Config) else _read(source)
     changes = parse_overrides(overrides)
+    for key, value in _for_its_game(values, changes).items():
+        _set(values, key, value)
     for section in ("game", "model"):  # options belong to the game or network that they were written for
         old = values.get(section)
         if isinstance(old, dict) and f"{section}.name" in changes:
@@ -51,6 +54,14 @@ def load_config(source: str | Path | Config, overrides: Overrides = ()) -> Confi
     for key, value in changes.items():
         _set(values, key, value)
     return Config.checked(values)
+
+
+def _for_its_game(values: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Takes out a file's `with_this_game`, which holds unless an override names another game."""
+    settings, own = values.pop(WITH_THIS_GAME, {}), flatten(values).get("game.name", Config().game.name)
+    if not isinstance(settings, dict):
+        raise UserError(f"{WITH_THIS_GAME} holds keys with their values, such as `population.size: 24`.")
+    return flatten(settings) if changes.get("game.name", own) == own else {}
 
 
 def keys_chosen_in(source: str | Path | Config) -> set[str]:

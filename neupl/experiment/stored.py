@@ -11,7 +11,7 @@ BEFORE_THEY_EXISTED: tuple[Sections, ...] = (
     },
     {
         "population": {"warm_softening": 0.0, "settle_in_order": False},
-        "appo": {"exploration": 0.0, "early_softness": 0.0},
+        "appo": {"exploration": 0.0, "early_softness": 0.0, "drift_coeff": 0.0, "natural_coeff": 0.0},
     },
 )
 
@@ -24,6 +24,13 @@ def as_it_was(values: Any) -> Any:
             for section, added in sections.items()
             if isinstance(values.get(section), dict)
         }
+    model = values.get("model") if isinstance(values, dict) else None
+    if (
+        isinstance(model, dict)
+        and "critic_width" in (model.get("options") or {})
+        and ":" not in model.get("name", "")
+    ):
+        return values | {"model": model | {"options": {"central_critic": False, **model["options"]}}}
     return values
 
 

@@ -21,6 +21,7 @@ class _Loss(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, *arguments: Any) -> tuple[Tensor, ...]:
         logits, values, target, trailing, rows, given = arguments
+        context.shape, values = values.shape, values.reshape(len(values), -1)
         arrays = (
             np.zeros((0, 0), np.float32) if tensor is None else tensor.detach().contiguous().numpy()
             for tensor in (logits, target, trailing, values, *rows)
@@ -32,7 +33,8 @@ class _Loss(torch.autograd.Function):
 
     @staticmethod
     def backward(context: Any, *outer: Tensor) -> tuple[Tensor | None, ...]:
-        return *(outer[0] * torch.from_numpy(part) for part in context.gradients), None, None, None, None
+        by_logits, by_values = (outer[0] * torch.from_numpy(part) for part in context.gradients)
+        return by_logits, by_values.view(context.shape), None, None, None, None
 
 
 @compiled(error_model="numpy")
@@ -74,58 +76,83 @@ def _loss_and_gradients(
 ) -> tuple[FloatArray, Float32Array, Float32Array]:
     """The total, policy and value losses, and the total's gradient by the logits and by the values.
 
-    `target_logits` and `magnet_logits` have no rows where there is no such network.
+    `target_logits` and `magnet_logits` have no rows where there is no such network. `values` has one
+    column, or a centralised critic's one for each action.
     """
     rows, width = logits.shape
     chances, logs = _softmax(logits, masks)
     target_logs = _softmax(target_logits, masks)[1] if len(target_logits) else logs
     magnet_logs = _softmax(magnet_logits, masks)[1] if len(magnet_logits) else logs
 
+    drifts = np.zeros(rows, np.float32)
+    if given.drift:
+        behaviour, importance = behaviour.copy(), importance.copy()
+        for row in range(rows):
+            ratio = min(np.exp(target_logs[row, actions[row]] - behaviour[row]), given.most_weight)
+            drifts[row] = given.drift * importance[row] * (ratio - 1)
+            behaviour[row] = target_logs[row, actions[row]]
+            importance[row] *= ratio
+
+    central, taken, expected = values.shape[1] > 1, values[:, 0].copy(), values[:, 0].copy()
+    for row in range(rows if central else 0):
+        taken[row], expected[row] = values[row, actions[row]], 0
+        for action in range(width):
+            expected[row] += chances[row, action] * values[row, action]
+
     errors, legal = np.empty(rows), np.zeros(rows, np.int64)
     count, choices, mean, square, later = 0, 0, 0.0, 0.0, 0.0
     for row in range(rows - 1, -1, -1):
         weight = np.exp(min(target_logs[row, actions[row]] - behaviour[row], np.float32(0)))
-        following = values[row + 1 if row + 1 < rows else 0]
+        following = expected[row + 1 if row + 1 < rows else 0]
         following += given.trace * later if (row + 1) % given.fragment else 0.0
-        errors[row] = weight * (rewards[row] + discounts[row] * following - values[row])
+        errors[row] = weight * (rewards[row] + discounts[row] * following - taken[row])
         later = importance[row] * errors[row]
         for action in range(width):
             legal[row] += masks[row, action]
         count += trained[row]
         if trained[row] and legal[row] > 1:
-            choices, mean, square = choices + 1, mean + later, square + later * errors[row]
+            whole = errors[row] + (taken[row] - expected[row])
+            weighted = importance[row] * whole
+            choices, mean, square = choices + 1, mean + weighted, square + weighted * whole
     mean, square = mean / max(choices, 1), square / max(choices, 1)
     centre, spread = (mean, np.sqrt(max(square - mean * mean, 0.0)) + 1e-6) if given.normalize else (0.0, 1.0)
 
-    by_logits, by_values = np.zeros((rows, width), np.float32), np.zeros(rows, np.float32)
+    by_logits, by_values = np.zeros((rows, width), np.float32), np.zeros(values.shape, np.float32)
+    costs, moves, natural = np.empty(width), np.empty(width, np.bool_), central and given.natural > 0
     share, policy, value, regularisers = 1 / max(count, 1), 0.0, 0.0, 0.0
     for row in range(rows):
         if not trained[row]:
             continue
-        value += 0.5 * importance[row] * errors[row] ** 2
-        by_values[row] = -given.value * share * importance[row] * errors[row]
-        advantage, chosen = importance[row] * (errors[row] - centre) / spread, actions[row]
+        counts = np.float32(1) if central else importance[row]
+        value += 0.5 * counts * errors[row] ** 2
+        by_values[row, actions[row] * central] = -given.value * share * counts * errors[row]
+        chosen, error = actions[row], errors[row] - centre * (not central)
+        advantage = importance[row] * error / spread - drifts[row]
         old = max(target_logs[row, chosen], behaviour[row] - np.log(given.worker_clip))
         ratio = np.exp(logs[row, chosen] - old) if logs[row, chosen] != old else 1.0
         gain, clipped = advantage * ratio, advantage * min(max(ratio, 1 - given.clip), 1 + given.clip)
         policy -= clipped if clipped < gain else gain
         pull = 0.0 if clipped < gain else gain
-        entropy, penalty = (
-            entropy_coeffs[row],
-            0.0,
-        )  # entropy and the magnet, as one expectation over the actions
+        penalty = 0.0
         for action in range(width):
             own = logs[row, action]
-            penalty += chances[row, action] * (
-                entropy * own + given.magnet * (own - magnet_logs[row, action])
-            )
+            costs[action] = entropy_coeffs[row] * own + given.magnet * (own - magnet_logs[row, action])
+            penalty += chances[row, action] * costs[action]
             regularisers -= given.floor * own / legal[row]
         regularisers += penalty
+        moving, mean_slope = 0, 0.0
+        for action in range(width):
+            costs[action] -= penalty + ((values[row, action] - expected[row]) / spread if central else 0.0)
+            moves[action] = (
+                natural and masks[row, action] and (logs[row, action] > given.given_up or costs[action] < 0)
+            )
+            moving, mean_slope = moving + moves[action], mean_slope + moves[action] * costs[action]
         for action in range(width):
             if masks[row, action]:
-                own, chance = logs[row, action], chances[row, action]
-                slope = entropy * own + given.magnet * (own - magnet_logs[row, action]) - penalty
-                slope = chance * (slope + pull) - pull * (action == chosen)
+                chance = chances[row, action]
+                slope = chance * (costs[action] + pull) - pull * (action == chosen)
+                if moves[action]:
+                    slope += given.natural * (costs[action] - mean_slope / moving) / legal[row]
                 slope = share * (slope + given.floor * (chance - 1 / legal[row]))
                 by_logits[row, action] = 0.0 if abs(slope) < NEGLIGIBLE else slope
     total = policy + given.value * value + regularisers

@@ -1,6 +1,6 @@
 """APPO's loss, with a discount for each row, V-trace(λ) and the regularisers.
 
-With λ = 1, no normalising, no floor and no magnet it is RLlib's loss; a test holds it to that.
+With λ = 1, no normalising, and no floor, magnet or drift it is RLlib's loss; a test holds it to that.
 """
 
 import math
@@ -15,8 +15,6 @@ from neupl.experiment.config import Appo
 from neupl.learning import samples
 from neupl.models.base import masked
 from neupl.models.operations import replaceable
-
-WORKER_CLIP = 2.0  # RLlib's bound on the behaviour policy over the target policy
 
 
 class Rows(NamedTuple):
@@ -40,7 +38,7 @@ class Outputs(NamedTuple):
     """What the networks made of a batch. Logits are not masked yet."""
 
     logits: Tensor  # [rows, actions]
-    values: Tensor  # [rows]
+    values: Tensor  # [rows], or a centralised critic's [rows, actions]
     target_logits: Tensor | None = None  # None when the target network equals the current one
     magnet_logits: Tensor | None = None
 
@@ -50,16 +48,28 @@ class Coefficients(NamedTuple):
     value: float
     floor: float
     magnet: float
+    drift: float
+    natural: float
     trace: float  # V-trace's λ
     fragment: int
     normalize: bool
-    worker_clip: float = WORKER_CLIP
+    worker_clip: float = 2.0  # RLlib's bound on the behaviour policy over the target policy
+    most_weight: float = 4.0  # ours on the inverse; see `without_lag`
+    given_up: float = -6.0  # a log-probability; see `natural`
 
     @classmethod
     def of(cls, appo: Appo) -> "Coefficients":
-        weights = (appo.vf_loss_coeff, appo.floor_coeff, appo.magnet_coeff or 0)
-        numbers = map(float, (appo.clip_param, *weights, appo.vtrace_lambda))
-        return cls._make([*numbers, appo.rollout_fragment_length, appo.normalize_advantages, WORKER_CLIP])
+        weights = (
+            appo.vf_loss_coeff,
+            appo.floor_coeff,
+            appo.magnet_coeff,
+            appo.drift_coeff,
+            appo.natural_coeff,
+        )
+        numbers = [float(number or 0) for number in (appo.clip_param, *weights, appo.vtrace_lambda)]
+        return cls._make(
+            [*numbers, appo.rollout_fragment_length, appo.normalize_advantages, *cls._field_defaults.values()]
+        )
 
 
 def losses(rows: Rows, outputs: Outputs, given: Coefficients) -> dict[str, Tensor]:
@@ -77,24 +87,53 @@ def appo_loss(rows: Rows, outputs: Outputs, given: Coefficients) -> tuple[Tensor
     target = current.detach()
     if outputs.target_logits is not None:
         target = _log_softmax(outputs.target_logits, legal).gather(0, rows.actions[None])[0]
+    rows, drift = without_lag(rows, target, given) if given.drift else (rows, 0.0)
 
+    central = outputs.values.ndim == 2
+    taken = outputs.values.gather(1, rows.actions[:, None])[:, 0] if central else outputs.values
+    expected = (log_probs.exp() * outputs.values.detach().T).sum(0) if central else taken.detach()
     with torch.no_grad():
-        errors = vtrace(target - rows.behaviour, rows, outputs.values, given)
-        value_targets = outputs.values + errors
-        advantages = _normalized(errors, rows) if given.normalize else errors
+        errors = vtrace(target - rows.behaviour, rows, expected, taken, given)
+        value_targets = taken + errors
+        mean, spread = _moments(value_targets - expected, rows) if given.normalize else (0.0, 1.0)
+        advantages = rows.importance * (errors if central else errors - mean) / spread - drift
     # RLlib's clip(behaviour / target) × current / behaviour, in logarithms so that it cannot overflow.
     ratio = torch.exp(current - torch.maximum(target, rows.behaviour - math.log(given.worker_clip)))
-    clipped = ratio.clamp(1 - given.clip, 1 + given.clip)
-    policy = -(torch.minimum(advantages * ratio, advantages * clipped) * rows.importance * weights).sum()
-    value = 0.5 * ((outputs.values - value_targets).square() * rows.importance * weights).sum()
-    penalty = given.floor * floor(log_probs, legal) - rows.entropy_coeffs * entropy(log_probs)
-    if outputs.magnet_logits is not None:
-        penalty = penalty + given.magnet * magnet(log_probs, _log_softmax(outputs.magnet_logits, legal))
+    gains = torch.minimum(advantages * ratio, advantages * ratio.clamp(1 - given.clip, 1 + given.clip))
+    # A centralised critic judges every action at once. The one that was played only corrects its error.
+    policy = -((gains + (expected - expected.detach()) / spread) * weights).sum()
+    value = 0.5 * ((taken - value_targets).square() * (1 if central else rows.importance) * weights).sum()
+    costs = regularisers(log_probs, legal, rows, outputs, given)
+    penalty = (log_probs.exp() * costs).sum(0) + given.floor * floor(log_probs, legal)
+    if central and given.natural:
+        slopes = (costs - outputs.values.T / spread).detach()
+        penalty = penalty + given.natural * natural(log_probs, legal, slopes, given)
     return policy + given.value * value + (penalty * weights).sum(), policy, value
 
 
-def entropy(log_probs: Tensor) -> Tensor:
-    return -(log_probs.exp() * log_probs).sum(0)
+def without_lag(rows: Rows, target: Tensor, given: Coefficients) -> tuple[Rows, Tensor]:
+    """The rows weighted as if the target policy had played them, and a pull back to the one that did.
+
+    RLlib weights a stale row twice, and never above 1, which biases the gradient. And each stale batch pushes
+    further the way that those before it already have. The pull, a KL divergence's gradient, is 0 without lag.
+    """
+    importance = rows.importance * (target - rows.behaviour).exp().clamp(max=given.most_weight)
+    return rows._replace(behaviour=target, importance=importance), given.drift * (
+        importance - rows.importance
+    )
+
+
+def regularisers(
+    log_probs: Tensor, legal: Tensor, rows: Rows, outputs: Outputs, given: Coefficients
+) -> Tensor:
+    """What each action costs. Under the policy, that is less the entropy bonus and plus the magnet's pull.
+
+    The magnet is the KL divergence from a copy that trails the policy. It damps self-play's cycles.
+    """
+    costs = rows.entropy_coeffs * log_probs
+    if outputs.magnet_logits is None:
+        return costs
+    return costs + given.magnet * (log_probs - _log_softmax(outputs.magnet_logits, legal))
 
 
 def floor(log_probs: Tensor, legal: Tensor) -> Tensor:
@@ -106,9 +145,15 @@ def floor(log_probs: Tensor, legal: Tensor) -> Tensor:
     return -(log_probs * (legal / legal.sum(0).clamp(min=1))).sum(0)
 
 
-def magnet(log_probs: Tensor, trailing_log_probs: Tensor) -> Tensor:
-    """Each row's KL divergence from a copy that trails the policy. It damps self-play's cycles."""
-    return (log_probs.exp() * (log_probs - trailing_log_probs)).sum(0)
+def natural(log_probs: Tensor, legal: Tensor, slopes: Tensor, given: Coefficients) -> Tensor:
+    """Worth 0, with the natural gradient: each logit moves by its action's advantage, however rare that is.
+
+    Otherwise rare actions answer late, and self-play circles. One that is given up is pushed no further.
+    """
+    chances = log_probs.detach().exp()
+    moving = legal & ((log_probs > given.given_up) | (slopes < (chances * slopes).sum(0)))
+    centred = moving * (slopes - (slopes * moving).sum(0) / moving.sum(0).clamp(min=1))
+    return (centred * (log_probs - log_probs.detach())).sum(0) / legal.sum(0).clamp(min=1)
 
 
 def lenient(rewards: Float32Array, leniency: FloatArray) -> Float32Array:
@@ -120,12 +165,12 @@ def lenient(rewards: Float32Array, leniency: FloatArray) -> Float32Array:
     return (rewards - leniency * rewards.clip(max=0)).astype(rewards.dtype)
 
 
-def vtrace(log_ratios: Tensor, rows: Rows, values: Tensor, given: Coefficients) -> Tensor:
-    """V-trace(λ)'s targets less the values, for a stream of rows. With both clips at 1, as in RLlib, these
-    are the advantages too.
+def vtrace(log_ratios: Tensor, rows: Rows, expected: Tensor, taken: Tensor, given: Coefficients) -> Tensor:
+    """V-trace(λ)'s targets less the values `taken`, for a stream of rows. With both clips at 1, as in RLlib,
+    these are the advantages too. `expected` is the mean value under the policy.
     """
     weights, rewards, discounts = log_ratios.clamp(max=0).exp(), rows.rewards, rows.discounts
-    steps = list((weights * (rewards + discounts * values.roll(-1) - values)).view(-1, given.fragment).T)
+    steps = list((weights * (rewards + discounts * expected.roll(-1) - taken)).view(-1, given.fragment).T)
     traces = (weights * discounts * given.trace * rows.importance.roll(-1)).view(-1, given.fragment).T
     for time in reversed(range(given.fragment - 1)):
         steps[time] = torch.addcmul(steps[time], traces[time], steps[time + 1])
@@ -137,9 +182,9 @@ def _log_softmax(logits: Tensor, legal: Tensor) -> Tensor:
     return masked(logits.T, legal).contiguous().log_softmax(0)
 
 
-def _normalized(advantages: Tensor, rows: Rows) -> Tensor:
-    """Over the rows that had a choice."""
+def _moments(advantages: Tensor, rows: Rows) -> tuple[Tensor, Tensor]:
+    """Their mean and spread, over the rows that had a choice."""
     counted = rows.trained & (rows.masks.sum(1) > 1)
     weights = rows.importance * counted / counted.sum().clamp(min=1)
     mean, square = (advantages * weights).sum(), (advantages.square() * weights).sum()
-    return (advantages - mean) / ((square - mean.square()).clamp(min=0).sqrt() + 1e-6)
+    return mean, (square - mean.square()).clamp(min=0).sqrt() + 1e-6

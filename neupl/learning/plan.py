@@ -17,6 +17,9 @@ from neupl.population.fixed import PlayerFactory
 from neupl.population.matchmaking import Practice
 
 MIN_SAMPLE_ROWS = 256  # fewer are not worth a message
+EXPLORING_IN_SELF_PLAY = (
+    0.5  # of the episodes. Fewer than elsewhere, since the other seat then does not learn
+)
 
 
 @dataclass(frozen=True)
@@ -48,17 +51,17 @@ class TrainingPlan:
 
     @property
     def practice(self) -> Practice:
+        population, exploration = self.config.population, self.config.appo.exploration or 0.0
         if self.attempts:
-            return Practice(
-                anywhere=ANYWHERE_SHARE * np.array([attempt.anywhere for attempt in self.attempts])
-            )
-        population = self.config.population
-        return Practice(
+            anywhere = ANYWHERE_SHARE * np.array([attempt.anywhere for attempt in self.attempts])
+            return Practice(anywhere=anywhere, exploration=exploration)
+        practice = Practice(
             population.random_share or 0.0,
             population.anywhere_share or 0.0,
             population.anywhere_frames or 0,
-            self.config.appo.exploration or 0.0,
+            exploration,
         )
+        return practice._replace(exploring=EXPLORING_IN_SELF_PLAY) if population.self_play else practice
 
     @property
     def folds(self) -> bool:

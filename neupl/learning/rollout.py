@@ -9,7 +9,7 @@ import numpy as np
 
 from neupl.basics.arrays import Arrays, BoolArray, Float32Array, FloatArray, IntArray
 from neupl.basics.compiling import compiled
-from neupl.envs.batched import PIXELS, SEATS
+from neupl.envs.batched import PIXELS, SEATS, VECTOR
 from neupl.kernels import take_places
 from neupl.learning.health import DECISIONS, ENDED, REWARDED, SURPRISE
 from neupl.learning.samples import (
@@ -21,6 +21,8 @@ from neupl.learning.samples import (
     LOSS_MASK,
     MASKS,
     OPPONENTS,
+    OTHER_MOVES,
+    OTHER_VECTORS,
     REWARDS,
     Episodes,
     Sample,
@@ -45,10 +47,12 @@ class Rollout:
         scale: float,
         fold: bool,
         pixel_places: IntArray | None = None,
+        central: bool = False,
     ) -> None:
         """With `fold`, a frame with one legal action joins the decision before it, and makes no row.
 
-        With the network's `pixel_places`, a row keeps only those bytes.
+        With the network's `pixel_places`, a row keeps only those bytes. For a `central` critic, it also has
+        the other seat's view and move.
         """
         self.env = env
         self._agents, self._rows, self._fragment = agents, rows, fragment
@@ -59,6 +63,10 @@ class Rollout:
         self._pixel_places = pixel_places
         if pixel_places is not None:
             self._seen[PIXELS] = np.zeros((capacity, *pixel_places.shape), np.uint8)
+        self._moves = np.zeros(seats, np.int64) if central else None  # each seat's latest
+        if central:
+            self._seen[OTHER_VECTORS] = np.zeros_like(self._seen[VECTOR])
+            self._seen[OTHER_MOVES] = np.zeros(capacity, np.int64)
         self._numbers: Arrays = {
             **{key: np.zeros(capacity, np.int64) for key in ("seat", AGENTS, OPPONENTS, ACTIONS)},
             **{key: np.zeros(capacity, np.float32) for key in (LOG_PROBS, IMPORTANCE, REWARDS, DISCOUNTS)},
@@ -89,12 +97,19 @@ class Rollout:
             rows = self._open.reshape(-1, SEATS)[games]
             self._numbers[LOSS_MASK][rows[rows != NO_ROW]] = False
             self._open.reshape(-1, SEATS)[games], self._totals[games] = NO_ROW, 0
-            self.env.restart(games)
+            self._restart(games)
+
+    def _restart(self, games: IntArray) -> None:
+        self.env.restart(games)
+        if self._moves is not None:
+            self._moves.reshape(-1, SEATS)[games] = 0
 
     def _play_frame(self) -> FloatArray:
         """Returns the episodes that ended: learner, opponent, return, length, and whether it was practice."""
         env, numbers = self.env, self._numbers
         actions, log_probs = env.decide()
+        if self._moves is not None:
+            _note_moves(env.game.masks, actions, self._moves)
         self._add_rows(_deciding(env.game.masks, env.learning, self._fold), actions, log_probs)
         step = env.advance(actions)
         ledger = (self._open, numbers[REWARDS], numbers[DISCOUNTS])
@@ -106,7 +121,7 @@ class Rollout:
         pairs = (env.learners, env.opponents, env.practising)
         over, records = _close(step.rewards, step.terminated, step.truncated, self._totals, *pairs)
         if len(over):
-            env.restart(over)
+            self._restart(over)
         return records
 
     def _visible(self) -> Arrays:
@@ -121,6 +136,11 @@ class Rollout:
                 take_places(array, seats, self._pixel_places, out)
             else:
                 array.take(seats, axis=0, out=out, mode="clip")  # "raise" would copy twice
+        if self._moves is not None:
+            by_seat(env.game)[VECTOR].take(
+                seats ^ 1, axis=0, out=self._seen[OTHER_VECTORS][start:end], mode="clip"
+            )
+            self._seen[OTHER_MOVES][start:end] = self._moves[seats ^ 1]
         decisions = (env.learners, env.opponents, actions.reshape(-1), log_probs.reshape(-1), env.exploration)
         _open_rows(start, seats, decisions, self._seen[MASKS], self._open, tuple(self._numbers.values()))
         self._size = end
@@ -159,6 +179,16 @@ def _deciding(masks: BoolArray, learning: BoolArray, fold: bool) -> IntArray:
         seats[found] = seat
         found += learning[seat] & (legal > fold)
     return seats[:found]
+
+
+@compiled()
+def _note_moves(masks: BoolArray, actions: IntArray, moves: IntArray) -> None:
+    for seat in range(len(moves)):
+        legal = 0
+        for action in range(masks.shape[2]):
+            legal += masks[seat // SEATS, seat % SEATS, action]
+        if legal > 1:
+            moves[seat] = 1 + actions[seat // SEATS, seat % SEATS]
 
 
 @compiled()

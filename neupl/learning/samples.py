@@ -7,6 +7,7 @@ from neupl.basics.arrays import Arrays, BoolArray, FloatArray, IntArray
 # A batch's columns, under RLlib's names where it has one. The observations' own keys stand beside them.
 MASKS, AGENTS, OPPONENTS, DISCOUNTS = "action_mask", "agents", "opponents", "discounts"
 ACTIONS, LOG_PROBS, REWARDS, LOSS_MASK = "actions", "action_logp", "rewards", "loss_mask"
+OTHER_VECTORS, OTHER_MOVES = "other_observation", "other_move"  # see `OtherSeat`
 IMPORTANCE = "importance"  # the policy's probability of the action, over that with which it was played
 ENTROPY_COEFFS = "entropy_coeffs"  # each row's agent's; the learner adds this column
 LOSS_COLUMNS = (MASKS, LOSS_MASK, ACTIONS, LOG_PROBS, IMPORTANCE, ENTROPY_COEFFS, REWARDS, DISCOUNTS)

@@ -8,7 +8,6 @@ from neupl.basics.arrays import FloatArray, IntArray
 from neupl.population.graphs import challenged, with_fixed_players, with_random_player
 
 MANY_OPPONENTS = 16
-EXPLORING_SHARE = 0.8  # of the episodes; the others say how an agent is doing
 
 
 class Practice(NamedTuple):
@@ -18,6 +17,7 @@ class Practice(NamedTuple):
     anywhere: float | FloatArray = 0.0  # one for all, or `[agents]`
     anywhere_frames: int = 0  # after which such an episode is cut short; 0 plays it out
     exploration: float = 0.0  # the share of its decisions in which an exploring learner plays uniformly
+    exploring: float = 0.8  # of the episodes; the others say how an agent is doing
 
 
 class Matchmaker:
@@ -34,7 +34,9 @@ class Matchmaker:
         practice: Practice | None = None,
         fixed: int = 0,
     ) -> None:
-        against_random, anywhere, self.anywhere_frames, self.exploration = practice or Practice()
+        against_random, anywhere, self.anywhere_frames, self.exploration, self._exploring = (
+            practice or Practice()
+        )
         chances = with_fixed_players(with_random_player(np.asarray(graph, np.float64)), fixed)
         self.agents = graph.shape[1]  # among the opponents; the fixed players come after them
         self._in_row = chances > 0
@@ -56,10 +58,10 @@ class Matchmaker:
         return self._learners[pairs], self._opponents[pairs], (for_seat < 0.5).astype(np.int64)
 
     def pairings(self, episodes: int, rng: np.random.Generator) -> IntArray:
-        """`[episodes, 6]`: `draw`'s three, then whether it starts anywhere, explores, and is only practice."""
+        """`[episodes, 6]`: `draw`'s three, then whether it starts anywhere, explores, and is practice."""
         learners, opponents, seats = self.draw(episodes, rng)
         anywhere = rng.random(episodes) < self._anywhere[learners - 1]
-        explores = rng.random(episodes) < EXPLORING_SHARE if self.exploration else np.zeros_like(anywhere)
+        explores = rng.random(episodes) < self._exploring if self.exploration else np.zeros_like(anywhere)
         practice = anywhere | explores | ~self._in_row[learners - 1, opponents]
         drawn = np.column_stack([learners, opponents, seats, anywhere, explores, practice])
         if self._in_turns:

@@ -31,9 +31,20 @@ LEADING_OF_SEVERAL = ("reference", "exploitability", "comparisons", "worst-case"
 # Our departures from the paper's method, each with the value at which it is off.
 DEPARTURES: dict[str, dict[str, object]] = {
     "model": {"name": "paper"},
-    "population": {"random_share": 0, "anywhere_share": 0, "opponents": []},
+    "population": {"random_share": 0, "anywhere_share": 0, "settle_in_order": False, "opponents": []},
     "appo": {
-        **dict.fromkeys(("floor_coeff", "leniency", "magnet_coeff", "exploration"), 0),
+        **dict.fromkeys(
+            (
+                "floor_coeff",
+                "leniency",
+                "magnet_coeff",
+                "exploration",
+                "early_softness",
+                "drift_coeff",
+                "natural_coeff",
+            ),
+            0,
+        ),
         **{"vtrace_lambda": 1, "normalize_advantages": False, "fold_forced_frames": False},
     },
 }

@@ -16,8 +16,8 @@ from torch import Tensor
 
 from neupl.envs.batched import PIXELS, VECTOR
 from neupl.learning.plan import TrainingPlan
-from neupl.learning.samples import AGENTS, MASKS, OPPONENTS
-from neupl.models.base import PopulationNetwork, masked
+from neupl.learning.samples import AGENTS, MASKS, OPPONENTS, OTHER_MOVES, OTHER_VECTORS
+from neupl.models.base import OtherSeat, PopulationNetwork, masked
 
 Batch = Mapping[str, Tensor]
 
@@ -43,7 +43,12 @@ class PopulationModule(TorchRLModule, ValueFunctionAPI, TargetNetworkAPI):
         """Values too, since data parallelism only follows what this call computes."""
         with self._precision():
             features = self.network.encode(_observations(batch))
-            values = self.network.critic(features, batch[AGENTS], batch[OPPONENTS]).float()
+            pair = batch[AGENTS], batch[OPPONENTS]
+            if self.network.central:
+                other = OtherSeat(batch[OTHER_VECTORS], batch[OTHER_MOVES])
+                values = self.network.action_values(features, other, *pair).float()
+            else:
+                values = self.network.critic(features, *pair).float()
         return {
             Columns.ACTION_DIST_INPUTS: self._logits(self.network, batch, features),
             Columns.VF_PREDS: values,

@@ -109,6 +109,7 @@ class PopulationRunner(EnvRunner):
             appo.reward_scale or plan.game.reward_scale,
             plan.folds,
             self.network.pixel_places(),
+            self.network.central,
         )
 
     def _policy(self) -> Policy:

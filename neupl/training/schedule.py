@@ -10,13 +10,11 @@ from neupl.experiment.config import Config, Stop
 from neupl.population.graphs import challenged, graph_with_last_mixture, own_graph, snapshot_mixtures
 
 LENIENT_UPDATES = 3000  # in a run that has no budget
-# The share of self-play's snapshots that a mixture holds. In a short game the policy converges, and older
-# ones only dilute it. In a long one each snapshot has holes of its own, which the others cover.
-MIXED_SNAPSHOTS, MIXED_IN_A_LONG_GAME = 0.125, 0.5
-
+# The share of self-play's snapshots that a mixture holds. Each has holes of its own, which the others cover.
+MIXED_SNAPSHOTS = 0.5
 # Settling in order: the share of the run at which the first agent has settled, the share of an agent's time
 # before it begins to, and the weight with which a settled one is still drawn.
-FIRST_SETTLES, UNSETTLED, SETTLED_SHARE = 0.1, 0.6, 0.03
+FIRST_SETTLES, UNSETTLED, SETTLED_SHARE = 0.15, 0.6, 0.03
 PLAIN_AGENT, SOFTEST_AGENT = 64, 4
 
 
@@ -28,13 +26,13 @@ def softness(agents: int, power: float) -> FloatArray:
     return (PLAIN_AGENT / np.arange(1, agents + 1).clip(min=SOFTEST_AGENT)) ** power
 
 
-def first_graph(config: Config, long_game: bool = False) -> FloatArray:
+def first_graph(config: Config) -> FloatArray:
     """`[size + 1, size]`, with the last mixture below the interaction graph. Nash starts from FP's."""
     population = config.population
     if population.graph is not None:
         return own_graph(population.graph)
     if population.self_play:
-        return snapshot_mixtures(population.size, MIXED_IN_A_LONG_GAME if long_game else MIXED_SNAPSHOTS)
+        return snapshot_mixtures(population.size, MIXED_SNAPSHOTS)
     sampler = "fp" if population.sampler == "nash" else population.sampler
     return graph_with_last_mixture(sampler, population.size, population.fp_steps)
 
@@ -80,7 +78,7 @@ class Concurrent:
     def shares(self, counters: Counters) -> FloatArray:
         """`[agents]`: how often each is the learner, beside the others."""
         settled = self.progress_of_agents(counters) >= 1
-        return self.training * np.where(settled & ~settled.all(), SETTLED_SHARE, 1)
+        return np.where(settled & ~settled.all(), SETTLED_SHARE, 1.0) * self.training.astype(float)
 
     def share_done(self, counters: Counters) -> float:
         """From 0 to 1 over the whole run."""

@@ -171,7 +171,7 @@ def _try_network(plan: "TrainingPlan") -> None:
         features = network.encode(observations)
         shapes = [
             tuple(network.actor(features, agents).shape),
-            tuple(network.critic(features, agents, agents).shape),
+            (2,) if network.central else tuple(network.critic(features, agents, agents).shape),
         ]
     if shapes != [(2, len(game.actions)), (2,)]:
         raise UserError(
@@ -196,7 +196,7 @@ def _launch(
             save_checkpoint(run.opponent(number), opponent.run.checkpoint, keep=1)
     plan = replace(plan, fixed=tuple(opponent.make_player for opponent in opponents))
     counters, signal = launch(
-        run, plan, start or untrained(plan, first_graph(plan.config, plan.game.long)), address, listener
+        run, plan, start or untrained(plan, first_graph(plan.config)), address, listener
     )
     summary = f"Saved {run.path} at {counters.env_steps:,} frames and {counters.seconds:.0f} s of training."
     if signal is not None:

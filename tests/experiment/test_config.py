@@ -94,3 +94,8 @@ def test_the_command_tells_mistakes_quickly_with_status_2_and_touches_nothing(ba
         assert done.returncode == 2 and message in done.stderr and len(done.stderr.splitlines()) <= 2
     assert before == {path: path.read_bytes() for path in barely_trained.rglob("*") if path.is_file()}
     assert not (tmp_path / "new").exists()
+
+
+def test_settings_that_go_with_a_game_are_dropped_with_it():
+    changes = ([], ["game.name=tinyfighter"], ["game.name=rws"], ["population.size=3"])
+    assert [load_config("quick", each).population.size for each in changes] == [24, 24, 6, 3]

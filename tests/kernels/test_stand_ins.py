@@ -163,16 +163,20 @@ def test_the_frame_encoder_gives_torchs_outputs_and_gradients(shape, sprite, lev
 
 @pytest.mark.parametrize("normalize", [False, True])
 @pytest.mark.parametrize("trailing", [False, True])
-def test_the_compiled_loss_gives_torchs_value_and_gradients(normalize, trailing):
+@pytest.mark.parametrize(("drift", "critics"), [(0.0, ()), (0.3, ()), (0.0, (5,)), (0.3, (5,))])
+def test_the_compiled_loss_gives_torchs_value_and_gradients(normalize, trailing, drift, critics):
     torch.manual_seed(0)
     masks, actions = torch.rand(240, 5) < 0.5, torch.randint(5, (240,))
     masks[torch.arange(240), actions] = True
     batch = {"action_mask": masks, "actions": actions, "loss_mask": torch.rand(240) < 0.9}
     batch |= {"action_logp": -2 * torch.rand(240), "rewards": torch.randn(240), "discounts": torch.rand(240)}
     batch |= {"importance": 2 * torch.rand(240), "entropy_coeffs": 0.2 * torch.rand(240)}
-    logits, values = torch.randn(240, 5, requires_grad=True), torch.randn(240, requires_grad=True)
+    logits, values = (
+        (3 * torch.randn(240, 5)).requires_grad_(),
+        torch.randn(240, *critics, requires_grad=True),
+    )
     others = [logits.detach() + 0.3 * torch.randn(240, 5) for _ in range(2 * trailing)]
-    given = Coefficients(0.2, 0.5, 0.05, 0.7 * trailing, 0.9, 16, normalize)
+    given = Coefficients(0.2, 0.5, 0.05, 0.7 * trailing, drift, 0.4, 0.9, 16, normalize)
     losses = []
     for way in (standing_in, nullcontext):
         with way():

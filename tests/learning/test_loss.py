@@ -12,7 +12,7 @@ from neupl.envs.probe import probe
 from neupl.experiment.config import Appo
 from neupl.experiment.loading import load_config, resolved
 from neupl.kernels import standing_in
-from neupl.learning.loss import Coefficients, Rows, vtrace
+from neupl.learning.loss import Coefficients, Outputs, Rows, appo_loss, vtrace
 from neupl.learning.plan import TrainingPlan
 from neupl.learning.rollout import BOOTSTRAP_LOG_PROB, Rollout
 from neupl.models.base import masked
@@ -94,8 +94,21 @@ def test_on_policy_vtrace_is_the_lambda_return_up_to_a_bootstrap_row():
     discounts, behaviour = torch.tensor([0.9, 0.5, 0.9, 0]), torch.tensor([0, 0, 0, BOOTSTRAP_LOG_PROB])
     appo = Appo(rollout_fragment_length=4, vtrace_lambda=0.8)
     batch = Rows(*[torch.ones(4)] * 6, rewards, discounts)
-    advantages = vtrace(-behaviour, batch, values, Coefficients.of(appo))
+    advantages = vtrace(-behaviour, batch, values, values, Coefficients.of(appo))
     third = 3 + 0.9 * 7
     second = 2 + 0.5 * (0.2 * 2 + 0.8 * third)
     first = 1 + 0.9 * (0.2 * -1 + 0.8 * second)
     assert advantages[:3].tolist() == pytest.approx([first - 0.5, second + 1, third - 2])
+
+
+@pytest.mark.parametrize("drift", [1e-9, 0.3])
+def test_stale_rows_give_the_current_policys_gradient_and_a_pull_back_to_the_stale_one(drift):
+    """Each action stands in the batch as often as the stale policy plays it."""
+    stale, payoffs = torch.tensor([0.5, 0.3, 0.2]), torch.tensor([1.0, -2, 3])
+    actions, ones = torch.tensor([0] * 5 + [1] * 3 + [2] * 2), torch.ones(10)
+    masks, logits = torch.ones(10, 3).bool(), torch.tensor([0.2, 0.2, 0.6]).log().requires_grad_()
+    rows = Rows(masks, ones.bool(), actions, stale.log()[actions], ones, 0 * ones, payoffs[actions], 0 * ones)
+    appo = Appo(rollout_fragment_length=10, normalize_advantages=False, floor_coeff=0, drift_coeff=drift)
+    ours = appo_loss(rows, Outputs(logits.expand(10, 3), 0 * ones), Coefficients.of(appo))[0]
+    exact = -logits.softmax(0) @ payoffs - drift * stale @ logits.log_softmax(0)
+    torch.testing.assert_close(*(torch.autograd.grad(loss, logits) for loss in (ours, exact)))

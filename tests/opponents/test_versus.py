@@ -74,7 +74,7 @@ def test_fixed_players_join_each_row_as_one_more_opponent():
         ("script:bot", "is no player"),
         ("mcts:0", "from 2 to"),
         ("mcts:10", "only OpenSpiel's games"),
-        ("run:example:7", "agents 1 to 6"),
+        ("run:example:25", "agents 1 to 24"),
         (f"run:{STORED / 'nash'}", "do not play the same game"),
     ],
 )

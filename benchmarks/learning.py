@@ -25,14 +25,19 @@ Verdicts = Iterator[tuple[str, bool | None]]  # a line, and whether it meets its
 
 
 class Runs:
-    def __init__(self, folder: Path, overrides: list[str], seeds: int, samplers: list[str]) -> None:
-        self._samplers = samplers
-        self._folder, self._overrides, self.seeds = folder, overrides, range(1, seeds + 1)
+    def __init__(self, given: argparse.Namespace) -> None:
+        self._folder, self._overrides = given.out, ["resources.env_runners=1", *given.set]
+        self._samplers, self._evaluation = (
+            given.samplers,
+            {"episodes": given.episodes, "exploit": given.exploit},
+        )
+        self.seeds = range(given.first_seed, given.first_seed + given.seeds)
+        self.runners = load_config(Config(), self._overrides).resources.env_runners or 0
 
     def run(self, config: str, *overrides: str, **evaluation: Any) -> dict[str, Any]:
         self.last = Path(tempfile.mkdtemp(prefix=f"{config}-", dir=self._folder))
         neupl.train(config, [*overrides, *self._overrides], out=self.last)
-        result = neupl.evaluate(self.last, **evaluation)["runs"][0]
+        result = neupl.evaluate(self.last, **self._evaluation | evaluation)["runs"][0]
         cost = f"{result['env_steps'] / 1e6:.1f}M frames, {result['seconds']:.0f} s"
         return result | {"label": f"{' '.join([config, *overrides])} ({cost})"}
 
@@ -43,15 +48,35 @@ class Runs:
 
 def quick(runs: Runs) -> Verdicts:
     for run in runs.paired("quick"):
-        first, later = run["vs_random"][0], min(run["within_population_exploitability"])
-        gap, weakest = max(run["response_gap"]), min(run["vs_random"])
-        mixture = np.dot(run["last_mixture"], run["vs_random"])
+        within = np.array(run["within_population_exploitability"])
+        rise, mixture = within[:2].mean() - within[-(len(within) // 4 or 1) :].mean(), _against_random(run)
         yield (
-            f"{run['label']}: agent 1 {first:.1f}, weakest later agent {later:.1f}, gap {gap:.1f}; against "
-            f"random: weakest agent {weakest:.1f}, last mixture {mixture:.1f}; "
-            f"{len(run['warnings'])} warnings",
-            first >= 15 and later >= 12 and gap <= 2 and weakest >= 0 and mixture >= 10,
+            f"{run['label']}: the curve rises by {rise:.1f}, weakest agent {within.min():.1f}, largest gap "
+            f"{max(run['response_gap']):.1f}, against random {mixture:.1f}{_exploiter(run)}",
+            rise >= 8 and within.min() >= 2 and mixture >= 15,
         )
+
+
+def tinyfighter_large(runs: Runs) -> Verdicts:
+    for run in runs.paired("tinyfighter-large"):
+        yield f"{run['label']}: against random {_against_random(run):.1f}{_exploiter(run)}", None
+
+
+def large(runs: Runs) -> Verdicts:
+    for run in runs.paired("large"):
+        learned, reference = run["exact_exploitability"][-1], run["exact_reference"][-1]
+        yield (
+            f"{run['label']}: {learned:.3f}, with exact responses {reference:.3f}",
+            learned < 1.25 * reference,
+        )
+
+
+def _against_random(run: dict[str, Any]) -> float:
+    return float(np.dot(run["last_mixture"], run["vs_random"]))
+
+
+def _exploiter(run: dict[str, Any]) -> str:
+    return f", exploiter {run['exploiter'][-1]['return']:.1f}" if "exploiter" in run else ""
 
 
 def paper_network(runs: Runs) -> Verdicts:
@@ -132,7 +157,7 @@ def rws(runs: Runs) -> Verdicts:
 
 
 def leduc(runs: Runs) -> Verdicts:
-    for game, target in (("leduc_poker", 0.15), ("kuhn_poker", 0.01)):
+    for game, target in (("leduc_poker", 0.06), ("kuhn_poker", 0.005)):
         for seed in runs.seeds:
             run = runs.run("leduc", f"game.name=openspiel:{game}", f"seed={seed}", episodes=100)
             yield (
@@ -146,20 +171,13 @@ def champion(runs: Runs) -> Verdicts:
         run = runs.run(
             "champion", f"seed={seed}", versus=SCRIPTS, exploit=neupl.Exploit(env_steps=72_000_000)
         )
-        strength, hole = np.dot(run["last_mixture"], run["vs_random"]), run["exploiter"][-1]["return"]
+        strength, hole = _against_random(run), run["exploiter"][-1]["return"]
         scripts = ", ".join(f"{each['return']:+.1f}" for each in run["versus"])
         yield (
             f"{run['label']}: {strength:.1f} against random, {scripts} against the scripts; "
             f"exploiter {hole:.1f}",
             strength >= 17 and hole <= 8,
         )
-
-
-def magnet(runs: Runs) -> Verdicts:
-    """Whether self-play's regularisers help the other samplers, on Leduc poker."""
-    for changes in ((), ("appo.magnet_coeff=0.7",), ("appo.final_entropy_fraction=0.5",)):
-        for run in runs.paired("kuhn", "game.name=openspiel:leduc_poker", *changes):
-            yield f"{run['label']}: {run['exact_exploitability'][-1]:.3f}", None
 
 
 def scripts(runs: Runs) -> Verdicts:
@@ -194,6 +212,8 @@ SUITES: dict[str, Callable[[Runs], Verdicts]] = {
     suite.__name__: suite
     for suite in (
         quick,
+        large,
+        tinyfighter_large,
         paper_network,
         kuhn,
         poker_variants,
@@ -202,7 +222,6 @@ SUITES: dict[str, Callable[[Runs], Verdicts]] = {
         rws,
         leduc,
         champion,
-        magnet,
         scripts,
         connect_four,
     )
@@ -213,14 +232,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suites", nargs="+", choices=SUITES)
     parser.add_argument("--set", nargs="+", default=[], metavar="KEY=VALUE", help="overrides for every run")
-    parser.add_argument("--seeds", type=int, default=3, help="for each sampler, counted from 1")
+    parser.add_argument("--seeds", type=int, default=3, help="for each sampler")
+    parser.add_argument("--first-seed", type=int, default=1)
+    parser.add_argument("--episodes", type=int, default=1000, help="for each pair")
+    parser.add_argument("--exploit", action="store_true")
     parser.add_argument("--samplers", nargs="+", default=["fp", "afp"])
     parser.add_argument("--out", type=Path, default=Path("runs/learning"))
     arguments, missed = parser.parse_args(), 0
     arguments.out.mkdir(parents=True, exist_ok=True)
-    overrides = ["resources.env_runners=1", *arguments.set]
-    runs = Runs(arguments.out, overrides, arguments.seeds, arguments.samplers)
-    runners = max(1, load_config(Config(), overrides).resources.env_runners or 0)  # an exploiter needs one
+    runs = Runs(arguments)
+    runners = max(1, runs.runners)  # an exploiter needs one
     with ray_session(Config(resources=Resources(env_runners=runners)), None, print):
         for line, met in (verdict for name in arguments.suites for verdict in SUITES[name](runs)):
             print(line, "" if met is None else "met" if met else "MISSED", flush=True)

@@ -5,6 +5,7 @@ Rows take turns, so that a busy moment hurts all alike. Run it with nothing else
 
 import argparse
 import sys
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,7 +26,8 @@ class Row(NamedTuple):
 
 def ours(name: str, config: str, *overrides: str, both: bool = False) -> dict[str, Row]:
     """With `both`, also the release's row, and ours then goes without what the release lacks."""
-    rows = {name: Row("ours", [{"config": config, "overrides": [*overrides, *AS_IN_THE_RELEASE * both]}])}
+    plain = [*AS_IN_THE_RELEASE, *["model.options.central_critic=false"] * (LIGHT in overrides)]
+    rows = {name: Row("ours", [{"config": config, "overrides": [*overrides, *plain * both]}])}
     earlier = Row("ours", [{"config": config, "overrides": overrides}], release=True)
     return rows | ({f"{name}, the release": earlier} if both else {})
 
@@ -37,6 +39,7 @@ def table_of(keys: str, *rows: tuple) -> list[dict[str, Any]]:
 AS_IN_THE_RELEASE = (
     "appo.floor_coeff=0",
     "appo.leniency=0",
+    "appo.drift_coeff=0",
     "population.random_share=0",
     "population.anywhere_share=0",
 )
@@ -60,7 +63,18 @@ ROWS = {
     **ours("bfloat16", *PAPER, "resources.mixed_precision=true"),
     **ours("light", "tinyfighter", LIGHT, both=True),
     **ours("shared", "tinyfighter"),
-    **ours("110 agents", "tinyfighter", "population.size=110"),
+    **{
+        name: row
+        for config, schedule, size in product(
+            ("tinyfighter", "large"), ("concurrent", "sequential"), (6, 129)
+        )
+        for name, row in ours(
+            f"{config}, {schedule}, {size} agents",
+            config,
+            f"population.schedule={schedule}",
+            f"population.size={size}",
+        ).items()
+    },
     **ours("RWS", "rws", LIGHT, both=True),
 }
 

@@ -5,11 +5,12 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 from neupl.basics.errors import UserError, did_you_mean
+from neupl.basics.settings import Settings
 from neupl.envs.batched import BatchedGame, Reader
 
 
 class Family(NamedTuple):
-    """`module` has `rules(argument, options) -> dict` and `build(argument, rules, games, seed)`."""
+    """`module` has `build(argument, rules, games, seed)`, and `rules(argument, options)` if it has any."""
 
     module: str
     argument: str = ""  # what follows the colon in the game's name
@@ -32,7 +33,11 @@ FAMILIES = {
 def full_rules(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """The options, checked and with every default filled in: all that is needed to build the game again."""
     module, argument = _find(name)
-    return module.rules(argument, options)
+    return getattr(module, "rules", _no_rules)(argument, options)
+
+
+def _no_rules(argument: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    return Settings.checked(options, "game.options.").model_dump()
 
 
 def make_batched(
@@ -44,7 +49,7 @@ def make_batched(
 ) -> BatchedGame:
     """A batch of games. Call `reset` before the first frame. `rewards` is as `game.rewards`."""
     module, argument = _find(name)
-    game = module.build(argument, module.rules(argument, options or {}), games, seed)
+    game = module.build(argument, full_rules(name, options or {}), games, seed)
     if rewards == "difference":
         game.take_difference()
     return game

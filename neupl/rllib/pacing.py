@@ -9,7 +9,8 @@ HEADROOM = 1.25  # for samples that take longer than most
 ON_THE_WAY = 0.25  # of an update, for a request and its reply
 REMEMBERED = 15
 QUICK_UPDATES = 4  # a runner that needs less time than this many updates holds its next request already
-OVERDUE_SECONDS, OVERDUE_TIMES = 10.0, 5  # a request that is past both is no longer waited for
+OVERDUE_SECONDS, OVERDUE_TIMES = 1.0, 5  # a request that is past both is no longer waited for
+FIRST_SECONDS = 10.0  # likewise, until a sample has been timed
 
 
 class Pacer:
@@ -29,13 +30,16 @@ class Pacer:
         self._asked_at = {request: self._asked_at.get(request, now) for request in requests}
         playing = median(self.playing) if self.playing else 0.0
         updates = playing / median(self.learning) if self.learning else 1.0
-        patience = max(OVERDUE_SECONDS, OVERDUE_TIMES * playing)
-        under_way = sum(now - asked < patience for asked in self._asked_at.values())
+        patience = max(OVERDUE_SECONDS, OVERDUE_TIMES * playing) if self.playing else FIRST_SECONDS
+        late = [requests[request] for request, asked in self._asked_at.items() if now - asked >= patience]
+        under_way = len(requests) - len(late)
         missing = (
             math.ceil(self._per_batch * (HEADROOM * updates + ON_THE_WAY)) + self._spare - under_way - queued
         )
         held, depth = Counter(requests.values()), 2 if self.learning and updates < QUICK_UPDATES else 1
         in_turn = sorted(runners, key=lambda runner: (held[runner], runner <= self._last_asked, runner))
-        chosen = [runner for runner in in_turn if held[runner] < depth][: max(0, missing)]
+        chosen = [runner for runner in in_turn if held[runner] < depth and runner not in late][
+            : max(0, missing)
+        ]
         self._last_asked = chosen[-1] if chosen else self._last_asked
         return chosen

@@ -27,7 +27,7 @@ def cluster():
 
 
 def test_a_users_game_trains_on_both_workers_resumes_as_a_job_and_is_evaluated(cluster):
-    source = (ROOT / "tests/own_games.py").read_text().replace("from tests.helpers import Counting", "")
+    source = (ROOT / "tests/games/own.py").read_text().replace("from tests.helpers import Counting", "")
     (cluster.folder / "mine.py").write_text(source)
     run = cluster.folder / "run"
     settings = ["game.name=pettingzoo:mine:Duel", *SMALL, "resources.env_runners=3", "stop.env_steps=40000"]
@@ -154,7 +154,7 @@ def test_no_tensor_is_made_on_the_default_device(model):
         resolved(load_config("rws", [f"model.name={model}", "population.schedule=sequential"])),
         probe("rws", {}),
     )
-    network, agents = plan.make_network(), torch.tensor([1, 2, 2])
+    network, agents = plan.make_population(), torch.tensor([1, 2, 2])
     seen = {"observation": torch.zeros(3, 12), "pixels": torch.zeros(3, 4, 15, 15, 3, dtype=torch.uint8)}
     with torch.device("meta"):
         outputs = learner.population.forward_train(batch)

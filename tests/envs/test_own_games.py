@@ -116,7 +116,7 @@ def test_a_game_that_does_not_fit_is_refused_before_training(tmp_path, overrides
 
 def test_a_game_in_the_users_envs_folder_reaches_the_runner_and_its_exception_shows_once(tmp_path):
     (tmp_path / "envs").mkdir()
-    source = (ROOT / "tests/own_games.py").read_text()
+    source = (ROOT / "tests/games/own.py").read_text()
     (tmp_path / "envs/duel.py").write_text(source.replace("from tests.helpers import Counting", ""))
     settings = ["game.name=pettingzoo:envs.duel:Duel", "game.options.fault=raises", "game.options.after=450"]
     done = command("train", "quick", *settings, "resources.games_per_runner=4", cwd=tmp_path, timeout=200)

@@ -63,7 +63,7 @@ def test_tinyfighter_starts_anywhere_that_its_rules_allow(options):
 
 def test_evaluation_plays_the_true_game(barely_trained, monkeypatch):
     assert neupl.load(barely_trained).config.population.anywhere_share > 0
-    monkeypatch.setattr("neupl.envs.tinyfighter.TinyFighter.restart_anywhere", None)
+    monkeypatch.setattr("neupl.envs.tinyfighter.game.TinyFighter.restart_anywhere", None)
     assert len(neupl.evaluate(barely_trained, episodes=2)["runs"][0]["payoffs"]) == 3
 
 

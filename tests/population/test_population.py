@@ -43,7 +43,7 @@ def test_drawn_pairs_follow_the_graph(sampler):
 
 
 def test_the_wrapper_plays_the_drawn_opponent_for_a_whole_episode():
-    matchmaker = Matchmaker(neupl.interaction_graph("fp", 3), training=np.array([False, True, True]))
+    matchmaker = Matchmaker(neupl.interaction_graph("fp", 3), shares=np.array([0, 1, 1]))
     env = PopulationEnv(Counting(64), matchmaker, constant_policy([2, 1, 0], 3), np.random.default_rng(0))
     total = sum(env.step(np.zeros(64, np.int64)).rewards for _ in range(5))
     assert set(env.opponents) == {1, 2}

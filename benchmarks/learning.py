@@ -234,7 +234,7 @@ def main() -> None:
     parser.add_argument("--set", nargs="+", default=[], metavar="KEY=VALUE", help="overrides for every run")
     parser.add_argument("--seeds", type=int, default=3, help="for each sampler")
     parser.add_argument("--first-seed", type=int, default=1)
-    parser.add_argument("--episodes", type=int, default=1000, help="for each pair")
+    parser.add_argument("--episodes", type=int, help="for each pair")
     parser.add_argument("--exploit", action="store_true")
     parser.add_argument("--samplers", nargs="+", default=["fp", "afp"])
     parser.add_argument("--out", type=Path, default=Path("runs/learning"))

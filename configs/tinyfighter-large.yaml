@@ -9,5 +9,5 @@ population:
 model:
   name: shared
 stop:
-  env_steps: 120_000_000
+  env_steps: 100_000_000
   minutes: 9.5

@@ -20,7 +20,6 @@ from neupl.cli.options import (
 )
 from neupl.cli.terminal import Terminal
 from neupl.experiment.player_names import FORMS
-from neupl.workflows.evaluate import DEFAULT_EPISODES
 from neupl.workflows.exploit import Exploit
 
 app = typer.Typer(
@@ -89,7 +88,7 @@ def evaluate(
         list[str] | None, Option(metavar="PLAYER...", help=f"Fixed players to score against: {FORMS}.")
     ] = None,
     out: Annotated[Path, Option(help="The folder for results.json and report.html.")] = Path("report"),
-    episodes: Episodes = DEFAULT_EPISODES,
+    episodes: Episodes = None,
     seed: int = 0,
     exploit: Exploiting = False,
     exploit_all: ExploitAll = False,
@@ -126,7 +125,7 @@ def study(
         list[str] | None,
         Option(metavar="NAME...", help="Two or more of fp, afp, nash, self. [default: fp afp]"),
     ] = None,
-    episodes: Episodes = DEFAULT_EPISODES,
+    episodes: Episodes = None,
     exploit: Exploiting = False,
     exploit_all: ExploitAll = False,
     exploit_steps: ExploitSteps = None,

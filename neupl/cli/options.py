@@ -41,7 +41,10 @@ Address = Annotated[
 Backend = Annotated[
     str | None, Option(metavar="GAME", help="Play on rws or rws_meltingpot, whichever trained it.")
 ]
-Episodes = Annotated[int, Option(parser=whole_number, metavar="N", help="For each pair of agents.")]
+Episodes = Annotated[
+    int | None,
+    Option(parser=whole_number, metavar="N", help="For each pair: 1,000, or fewer in a large population."),
+]
 Exploiting = Annotated[bool, Option("--exploit", help="Search for a player that beats the last mixture.")]
 ExploitAll = Annotated[bool, Option("--exploit-all", help="Search against every mixture.")]
 ExploitSteps = Annotated[

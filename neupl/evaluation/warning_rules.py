@@ -138,7 +138,8 @@ def _why_no_better(run: RunResult, max_return: float) -> str:
 
 
 def _too_few_episodes(run: RunResult, max_return: float, episodes: int) -> Iterator[str]:
-    reach = Z90 * max([*run.within_population_stderr, *run.vs_random_stderr])
+    """Of up to 20 figures the widest counts. Of more, a twentieth may be wider."""
+    reach = Z90 * np.quantile([*run.within_population_stderr, *run.vs_random_stderr], 0.95, method="higher")
     if episodes < FEWEST_EPISODES or reach > WIDE_INTERVAL * max_return:
         needed = max(100, 1.2 * episodes * (reach / (WIDE_INTERVAL * max_return)) ** 2)
         yield (

@@ -68,9 +68,8 @@ def keys_chosen_in(source: str | Path | Config) -> set[str]:
     """The dotted keys that a user's own config sets. A bundled one's are neupl's choice."""
     if isinstance(source, Config):
         return set(flatten(source.model_dump(exclude_defaults=True)))
-    return (
-        set() if source in bundled_configs() and not Path(source).is_file() else set(flatten(_read(source)))
-    )
+    bundled = source in bundled_configs() and not Path(source).is_file()
+    return set() if bundled else {key.removeprefix(f"{WITH_THIS_GAME}.") for key in flatten(_read(source))}
 
 
 def load_stored_config(path: Path) -> Config:

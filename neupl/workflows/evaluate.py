@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 
 Paths = str | Path | Iterable[str | Path]
 DEFAULT_EPISODES, MAX_EPISODES = 1000, 10**8
+# A large population gets fewer for each pair, since each of its figures is a mean over many pairs. These are
+# a whole table's episodes: in a short compiled game, in a long one, and in any other game.
+SHORT_TABLE, LONG_TABLE, SLOW_TABLE = 1_000_000, 200_000, 66_000
 
 
 def evaluate(
@@ -28,7 +31,7 @@ def evaluate(
     *,
     against: Paths = (),
     out: str | Path | None = None,
-    episodes: int = DEFAULT_EPISODES,
+    episodes: int | None = None,
     seed: int = 0,
     exploit: bool | Exploit = False,
     versus: str | Iterable[str] = (),
@@ -38,6 +41,7 @@ def evaluate(
 ) -> dict[str, Any]:
     """Evaluate the runs, and compare the k-th with the k-th of `against`. Returns what results.json holds.
 
+    `episodes` are for each pair: by default 1,000, or fewer in a large population.
     `versus` names fixed players, such as `random` or `script:my_bot:make`, for each run to play.
     With `out`, also writes results.json, report.html, the tables and the figures there.
     """
@@ -58,7 +62,7 @@ def evaluate(
 
 @dataclass(frozen=True)
 class Evaluation:
-    episodes: int
+    episodes: int | None
     seed: int = 0
     exploit: bool | Exploit = False
     versus: str | Iterable[str] = ()
@@ -78,7 +82,9 @@ def evaluate_all(
     for player in players:
         parse_player(player)
     opened = _open_all(paths, settings.backend, listener)
-    trained, episodes, seed = list(opened.values()), settings.episodes, settings.seed
+    trained, seed = list(opened.values()), settings.seed
+    episodes = settings.episodes or min(map(_episodes_for, trained))
+    single = settings.episodes or DEFAULT_EPISODES  # for the figures that rest on one pair, or a few
     fixed = _player_factories(players, trained[0], listener)
     folder = None if out is None else make_folder(Path(out).expanduser())
     from neupl.evaluation.assess import assess, compare, with_sides
@@ -87,12 +93,12 @@ def evaluate_all(
 
     assessed, holes = [assess(run, episodes, seed, listener) for run in trained], {}
     for run, result in zip(trained, assessed, strict=True) if fixed else ():
-        result.versus, result.ladder = play_versus(run, mixture_of(run), fixed, episodes, seed, listener)
+        result.versus, result.ladder = play_versus(run, mixture_of(run), fixed, single, seed, listener)
     for run, result in zip(trained, assessed, strict=True) if settings.exploit else ():
         budget = settings.exploit if isinstance(settings.exploit, Exploit) else Exploit()
         mixtures = range(1 if budget.every_mixture else run.size, run.size + 1)
         findings = list(
-            exploit_run(run, result, mixtures, budget, folder, episodes, seed, settings.address, listener)
+            exploit_run(run, result, mixtures, budget, folder, single, seed, settings.address, listener)
         )
         result.exploiter = [finding.exploiter for finding in findings]
         holes[run.name] = (findings[-1].policy, findings[-1].best)
@@ -120,8 +126,16 @@ def _player_factories(
     return {name: open_opponent(name, game, run.game, listener.notice).make_player for name in players}
 
 
-def check_options(episodes: int, seed: int) -> None:
-    if not 1 <= episodes <= MAX_EPISODES:
+def _episodes_for(run: "TrainedRun") -> int:
+    from neupl.evaluation.warning_rules import FEWEST_EPISODES
+
+    table = SLOW_TABLE if not run.game.compiled else LONG_TABLE if run.game.long else SHORT_TABLE
+    pairs = run.size * (run.size + 1) // 2
+    return max(FEWEST_EPISODES, min(DEFAULT_EPISODES, round(table // pairs, -1)))
+
+
+def check_options(episodes: int | None, seed: int) -> None:
+    if episodes is not None and not 1 <= episodes <= MAX_EPISODES:
         raise UserError(f"--episodes is from 1 to {MAX_EPISODES:,}, not {episodes}.")
     if not 0 <= seed < 2**31:
         raise UserError(f"--seed is from 0 to {2**31 - 1}, not {seed}.")

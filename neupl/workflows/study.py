@@ -13,7 +13,7 @@ from neupl.experiment.loading import Overrides, differences, keys_chosen_in, loa
 from neupl.experiment.run_folder import RunFolder
 from neupl.experiment.stored import lacks_later_settings
 from neupl.population import graphs
-from neupl.workflows.evaluate import DEFAULT_EPISODES, Evaluation, check_options, evaluate_all
+from neupl.workflows.evaluate import Evaluation, check_options, evaluate_all
 from neupl.workflows.exploit import Exploit
 from neupl.workflows.side_by_side import train_all
 from neupl.workflows.train import new_plan
@@ -30,7 +30,7 @@ def study(
     replicates: int,
     out: str | Path,
     samplers: Iterable[str] = SAMPLERS,
-    episodes: int = DEFAULT_EPISODES,
+    episodes: int | None = None,
     exploit: bool | Exploit = False,
     address: str | None = None,
     listener: Listener | None = None,

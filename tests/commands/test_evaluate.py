@@ -197,3 +197,10 @@ def test_a_study_skips_what_is_finished_and_resumes_the_rest(shared_ray, tmp_pat
     assert all(run["env_steps"] >= 5000 for run in results["runs"])
     with pytest.raises(neupl.UserError, match="appo.lr"):
         neupl.study("quick", [*settings, "appo.lr=0.5"], replicates=2, out=tmp_path)
+
+
+def test_a_large_population_gets_fewer_episodes_a_pair_and_a_short_table(train, tmp_path):
+    run = train("game.name=matrix:rps", "population.size=100", "stop.env_steps=1")
+    done = command("evaluate", run, "--out", tmp_path)
+    assert "200 episodes a pair" in done.stdout and len(done.stdout.splitlines()) < 50
+    assert (tmp_path / "report.html").stat().st_size < 2_000_000

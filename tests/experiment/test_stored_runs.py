@@ -1,4 +1,4 @@
-"""Runs that release 0.1.0 wrote. They are never rewritten: a later release adds a folder of its own."""
+"""Runs that releases 0.1.0 and 0.2.0 wrote. They are never rewritten: a later release adds a folder of its own."""
 
 import json
 import shutil
@@ -12,7 +12,11 @@ from neupl.experiment.checkpoints import load_newest
 from tests.helpers import ROOT, SMALL
 
 STORED = ROOT / "tests/stored/version1"
-PROBABILITIES = json.loads((STORED / "probabilities.json").read_text())
+PROBABILITIES = {
+    f"{file.parent.name}/{name}": chances
+    for file in sorted(STORED.parent.glob("*/probabilities.json"))
+    for name, chances in json.loads(file.read_text()).items()
+}
 
 
 def departures(config):
@@ -22,7 +26,7 @@ def departures(config):
 
 @pytest.mark.parametrize("name", PROBABILITIES)
 def test_each_agent_plays_as_it_did(name):
-    population = neupl.load(STORED / name)
+    population = neupl.load(STORED.parent / name)
     seen = population.make_env().reset(seed=0)[0]["player_0"]
     found = [population.agent(number).probabilities(seen) for number in range(1, population.size + 1)]
     np.testing.assert_allclose(found, PROBABILITIES[name], atol=1e-5)
@@ -30,12 +34,14 @@ def test_each_agent_plays_as_it_did(name):
 
 @pytest.mark.parametrize("name", PROBABILITIES)
 def test_it_resumes_with_the_settings_and_the_optimiser_that_it_had(shared_ray, tmp_path, name):
-    run = shutil.copytree(STORED / name, tmp_path / name)
+    run = shutil.copytree(STORED.parent / name, tmp_path / name)
     before = load_newest(run / "checkpoints", print)
-    neupl.train(overrides=[f"stop.env_steps={before.state.counters.env_steps + 2000}"], resume=run)
+    neupl.train(overrides=[f"stop.env_steps={before.state.counters.env_steps + 1000}"], resume=run)
     after = load_newest(run / "checkpoints", print)
-    assert departures(after.state.config) == [0, 0, 0, 0]
-    assert after.state.config.model == before.state.config.model
+    assert name.startswith("release") or departures(after.state.config) == [0, 0, 0, 0]
+    appo, options = after.state.config.appo, after.state.config.model.options
+    assert not (appo.drift_coeff or appo.exploration or appo.natural_coeff or options.get("central_critic"))
+    assert (after.state.config.model, appo) == (before.state.config.model, before.state.config.appo)
     assert after.state.counters.updates > before.state.counters.updates
     steps = [key for key in before.trainer if key.endswith("/step")]
     assert steps and all(after.trainer[key] > before.trainer[key] for key in steps)

@@ -1,4 +1,4 @@
-"""Runs that releases 0.1.0 and 0.2.0 wrote. They are never rewritten: a later release adds a folder of its own."""
+"""Runs that earlier releases wrote. They are never rewritten: a later release adds a folder of its own."""
 
 import json
 import shutil

@@ -18,6 +18,7 @@ MAX_VECTOR = 100_000
 WIDEST_SCALED_BOUND = 1e4  # a wider bound only means "any number"
 MOST_ONE_HOT, MOST_KINDS = 5000, 16  # a part that is past both, in all and for one entry, holds counts
 FAINT, FAINT_PICTURE, GLARING = 1 / 16, 1 / 8, 64  # the largest input that is seen, scaled as declared
+WHITENED = 128  # a network evens out this many numbers itself, and better, since it treats each apart
 
 Key = tuple[Any, ...]  # the way to a part of a nested observation
 
@@ -108,7 +109,8 @@ def bounds_seen(
         if isinstance(part.space, spaces.Box):
             size = seen * part.scale.max(initial=0)
             faint = FAINT_PICTURE if part.key in pictures else FAINT
-            useless = 0 < size < faint or seen * part.scale.min(initial=1) > GLARING
+            glaring = seen * part.scale.min(initial=1) > GLARING and part.width > WHITENED
+            useless = 0 < size < faint or glaring
         else:
             useless = bool(part.bound) or part.width > MOST_ONE_HOT and part.declared.max() >= MOST_KINDS
         if useless:

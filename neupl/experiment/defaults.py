@@ -33,8 +33,10 @@ def suited(config: Config, chosen: set[str], game: GameSpec) -> Config:
         values = {key: value for key, value in values.items() if key not in FOR_SLOW_GAMES}
 
     def is_open(key: str) -> bool:
+        """A run stores `auto` for the entropy bonus, and then it means the game's own."""
         section, _, name = key.partition(".")
-        return given.get(key, False) is None or section == "appo" and name not in chosen
+        auto = given.get(key, False) is None and name != "entropy_coeff"
+        return auto or section == "appo" and name not in chosen
 
     return load_config(config, {key: value for key, value in values.items() if is_open(key)})
 
@@ -52,10 +54,10 @@ def _for_any_population(game: GameSpec) -> Values:
         "appo.magnet_coeff": 0.0,
         "appo.exploration": 0.0,
         "appo.early_softness": 0.0,
+        "appo.natural_coeff": 0.0,
         "population.random_share": 0.08 * game.long,
         "population.anywhere_share": 0.1 * game.starts_anywhere,
         "population.anywhere_frames": 0,
-        "appo.natural_coeff": 0.0,
         "population.warm_start": False,
         "population.warm_softening": 0.0,
         "population.settle_in_order": False,

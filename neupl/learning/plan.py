@@ -54,7 +54,7 @@ class TrainingPlan:
         population, exploration = self.config.population, self.config.appo.exploration or 0.0
         if self.attempts:
             anywhere = ANYWHERE_SHARE * np.array([attempt.anywhere for attempt in self.attempts])
-            return Practice(anywhere=anywhere, exploration=exploration)
+            return Practice(anywhere=anywhere)
         practice = Practice(
             population.random_share or 0.0,
             population.anywhere_share or 0.0,

@@ -1,5 +1,5 @@
 format_version: 1
-seed: 1
+seed: 21
 code_folder: null
 game:
   name: tinyfighter
@@ -21,8 +21,9 @@ game:
     delay: 4
     reward_divisor: 5
     mirror: true
+  rewards: constant_sum
 population:
-  size: 6
+  size: 24
   sampler: afp
   fp_steps: 2
   graph: null
@@ -31,8 +32,12 @@ population:
   schedule: concurrent
   steps_per_agent: null
   warm_start: false
+  warm_softening: 0.0
+  settle_in_order: false
   random_share: 0.08
-  anywhere_share: 0.1
+  anywhere_share: 0.6
+  anywhere_frames: 0
+  opponents: []
 model:
   name: shared
   options:
@@ -40,25 +45,33 @@ model:
     critic_width: 64
     frame_width: 48
     frames: null
+    central_critic: true
 appo:
   lr: 0.004
   gamma: 0.99
   vf_loss_coeff: 0.5
-  entropy_coeff: null
+  entropy_coeff: 0.12
   clip_param: 0.2
   grad_clip: 1.0
-  train_batch_size: 4096
+  train_batch_size: 8192
   rollout_fragment_length: 16
   num_epochs: 1
   target_network_update_freq: 1
   reward_scale: null
   final_lr_fraction: 0.02
-  final_entropy_fraction: 0.05
+  final_entropy_fraction: 0.4
   leniency: 0.6
-  floor_coeff: 0.003
+  exploration: 0.1
+  early_softness: 0.5
+  drift_coeff: 0.3
+  natural_coeff: 0.0
+  floor_coeff: 0.0005
+  magnet_coeff: 0.0
+  magnet_rate: 0.02
   vtrace_lambda: 0.9
   normalize_advantages: true
   fold_forced_frames: true
+rllib: {}
 resources:
   env_runners: 0
   games_per_runner: null
@@ -66,7 +79,7 @@ resources:
   gpus_per_learner: null
   learner_threads: 1
   mixed_precision: false
-  queue_batches: 2
+  queue_batches: 0
   wait_seconds: 0.0
 checkpoint:
   every_seconds: 30.0
@@ -74,5 +87,5 @@ checkpoint:
 log:
   every_seconds: 2.0
 stop:
-  env_steps: 14000000
+  env_steps: 40000000
   minutes: null

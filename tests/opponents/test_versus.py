@@ -29,7 +29,7 @@ def test_the_command_scores_scripts_and_other_runs(tmp_path):
     assert first["agents"][1]["return"] == pytest.approx(run["payoffs"][1][0], abs=3)
     assert len({round(each["agents"][0]["return"], 2) for each in scripts}) > 1
     rated = {rung["player"]: rung["rating"] for rung in run["ladder"]["rungs"]}
-    assert rated["random"] == 0 < rated["last mixture"] and len(rated) == 6 + 6
+    assert rated["random"] == 0 < rated["last mixture"] and len(rated) == 6 + 12
     assert "against fixed players" in (tmp_path / "report.html").read_text() and "ladder" in done.stdout
 
 

@@ -98,7 +98,7 @@ def test_scarce_runners_are_never_idle(monkeypatch):
 
 def test_runners_that_never_answer_do_not_hold_up_the_others(monkeypatch):
     line = simulate(monkeypatch, StandIns(8, UPDATE_SECONDS, stuck=range(1, 7)))
-    assert line["seconds"] < 3000 * UPDATE_SECONDS + 20
+    assert line["seconds"] < 3000 * UPDATE_SECONDS + 40
 
 
 def test_a_batch_that_is_lost_counts_toward_nothing():

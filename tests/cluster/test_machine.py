@@ -95,6 +95,7 @@ def test_the_freest_gpu_that_works_comes_first(monkeypatch):
     assert os.environ["CUDA_VISIBLE_DEVICES"] == "4,6,7"
 
 
+@pytest.mark.slow
 def test_a_clusters_gpu_that_fails_its_trial_is_kept_from_learners():
     """Ray is told of two GPUs that do not exist."""
     code = """

@@ -114,6 +114,7 @@ def test_a_game_that_does_not_fit_is_refused_before_training(tmp_path, overrides
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 def test_a_game_in_the_users_envs_folder_reaches_the_runner_and_its_exception_shows_once(tmp_path):
     (tmp_path / "envs").mkdir()
     source = (ROOT / "tests/games/own.py").read_text()

@@ -20,6 +20,7 @@ from tests.models.test_networks import layer_sizes, network_for
 FORWARD, WAIT, TAG = action_number(move=1), action_number(), action_number(tag=1)
 
 
+@pytest.mark.slow
 def test_the_twin_agrees_with_melting_pot_frame_by_frame():
     seen = sum((compare_episode(script, seed, 200) for script in SCRIPTS for seed in range(3)), Counter())
     events = (

@@ -180,6 +180,7 @@ def test_the_command_gives_json_without_loading_ray_or_torch(tmp_path):
     assert "safe rock" in done.stdout and (tmp_path / "gap.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_figures_come_from_one_command(tmp_path):
     assert command("matrix", "figures", "--out", tmp_path).returncode == 0
     assert sorted(path.name[0] for path in tmp_path.glob("*.png")) == list("abcdef")

@@ -17,6 +17,7 @@ STORED = ROOT / "tests/stored/version1"
 RPS = [f"script:tests.games.scripts:{name}" for name in ("rock", "paper", "scissors")]
 
 
+@pytest.mark.slow
 def test_the_command_scores_scripts_and_other_runs(tmp_path):
     players = ["random", "run:example:1", *SCRIPTS]
     done = command("evaluate", "example", "--versus", *players, "--episodes", 40, "--out", tmp_path)

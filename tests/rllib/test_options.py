@@ -46,6 +46,7 @@ def test_what_would_be_ignored_is_refused_by_name(shared_ray, tmp_path, override
     assert not (tmp_path / "config.yaml").exists()
 
 
+@pytest.mark.slow
 def test_the_docs_sweep_stops_a_bad_trial_early(tmp_path, monkeypatch):
     monkeypatch.setenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")  # loopback only
     (script,) = blocks("rllib.md", "python")

@@ -122,6 +122,7 @@ def test_a_save_that_dies_half_way_leaves_the_last_checkpoint(
     assert newest(tmp_path / "at death").state.counters.env_steps == steps
 
 
+@pytest.mark.slow
 def test_kill_then_ctrl_c_then_sigterm_leave_one_line_that_never_doubles_back(tmp_path):
     run = tmp_path / "run"
     settings = ["population.size=3", "checkpoint.every_seconds=1", "log.every_seconds=0.1"]

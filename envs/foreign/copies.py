@@ -19,6 +19,7 @@ import numpy as np
 
 from neupl.basics.errors import RunError, UserError
 from neupl.envs.batched import BatchedGame
+from neupl.envs.probe import random_actions
 
 FRAMES, SECONDS = 300, 1.0  # of one trial, whichever ends it first
 LIBRARIES = ("builtins", "abc", "typing", "pettingzoo", "gymnasium", "ray")  # their own state is not a game's
@@ -83,7 +84,7 @@ class _Copy:
             if self._over:
                 game.reset()
             else:
-                step = game.advance(np.argmax(game.masks * (1 + self._rng.random(game.masks.shape)), axis=-1))
+                step = game.advance(random_actions(game.masks, self._rng))
         self._over = step is not None and bool((step.terminated | step.truncated).any())
         return b"".join(
             array.tobytes() for array in (*game.observations.values(), game.masks, *(step or ())[:3])

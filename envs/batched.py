@@ -14,6 +14,7 @@ SEATS = 2
 VECTOR = "observation"
 PIXELS = "pixels"
 MASK = "action_mask"
+MEMORY = "memory"  # a player's recurrent state, where it stands beside these
 PLAYERS = ("player_0", "player_1")
 LONG_GAME_CHOICES = 12
 TIE = 1e-11  # exact values that differ by less than this share of the largest payoff are equal
@@ -94,6 +95,10 @@ class Judge(ABC):
 
         `policies` is `[players, situations, actions]`. A mixture draws one player for a whole episode.
         """
+
+    def earlier(self) -> IntArray | None:
+        """Optional: for each situation, the seat's last one before it, or -1. A player's memory needs it."""
+        return None
 
     def responses(self, graph: FloatArray) -> FloatArray | None:
         """Optional: the policies of the random player, and then of a best response to each row.

@@ -21,6 +21,7 @@ FAMILIES = {
     "tinyfighter": Family("tinyfighter.game"),
     "rws": Family("rws.twin", rules_name="rws"),
     "rws_meltingpot": Family("rws.meltingpot", rules_name="rws"),
+    "roshambo": Family("openspiel.roshambo"),
     "matrix": Family("matrix_game", "GAME_OR_FILE", rules_name="matrix"),
     "openspiel": Family("openspiel.game", "NAME"),
     "pettingzoo": Family("foreign.pettingzoo_game", "MODULE:FACTORY"),

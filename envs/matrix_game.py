@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field
 from neupl.basics.arrays import FloatArray, IntArray
 from neupl.basics.errors import UserError
 from neupl.basics.settings import Settings
-from neupl.envs.batched import TIE, VECTOR, BatchedGame, GameSpec, Judge, Situations, Step
+from neupl.envs.batched import SEATS, TIE, VECTOR, BatchedGame, GameSpec, Judge, Situations, Step
 from neupl.matrix.games import open_game
 from neupl.tables.table import Table
 
@@ -72,6 +72,9 @@ class MatrixGame(BatchedGame, Judge):
 
     def situations(self) -> Situations:
         return Situations({VECTOR: self.observations[VECTOR][0]}, self.masks[0])
+
+    def earlier(self) -> IntArray:
+        return np.full(SEATS, -1)
 
     def exploitability(self, policies: FloatArray, mixtures: FloatArray) -> FloatArray:
         rows, columns = self.payoffs.shape

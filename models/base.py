@@ -1,7 +1,7 @@
 """What every population network is: one module that plays any of its agents."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -26,16 +26,19 @@ class OtherSeat(NamedTuple):
 class PopulationNetwork(nn.Module, ABC):
     """An actor-critic for agents 1..n. The actor is never given the opponent, so it cannot depend on it.
 
-    `agents` count from 1. `opponents` count from 0, the random player.
+    `agents` count from 1. `opponents` count from 0, the random player. With `memory`, the `features` of the
+    actor and the critic are followed by the state that `remember` gave for that frame.
     """
 
     graph: Tensor  # [agents, opponents]; a buffer, so it travels with the weights
     agents_own_their_weights = False  # true where training one agent changes no other's actor
     central = False  # true where `action_values` takes the place of `critic`
+    memory = 0  # the size of the recurrent state
+    folds = True  # whether a frame with one legal action passes that state by; the run sets it
 
     def __init_subclass__(cls) -> None:
         """Runners play `actor_layers`, so a class that changes the actor must not inherit its parent's."""
-        if {"encode", "actor", "forward"} & vars(cls).keys() and "actor_layers" not in vars(cls):
+        if {"encode", "remember", "actor", "forward"} & vars(cls).keys() and "actor_layers" not in vars(cls):
             cls.actor_layers = PopulationNetwork.actor_layers  # type: ignore[method-assign]
 
     def __init__(self, game: GameSpec, agents: int, opponents: int) -> None:
@@ -59,11 +62,33 @@ class PopulationNetwork(nn.Module, ABC):
         """A centralised critic's value of each action, `[rows, actions]`. Only learners ever call it."""
         raise NotImplementedError
 
+    def remember(self, features: Tensor, memory: Tensor, agents: Tensor) -> Tensor:
+        """The state after a frame, `[rows, memory]`, from that before it. An episode begins with zeros."""
+        raise NotImplementedError
+
+    def unroll(self, features: Tensor, memory: Tensor, starts: Tensor, agents: Tensor) -> Tensor:
+        """`remember` along a stream of rows. Only a row that `starts` a stretch reads `memory`."""
+        return along_stretches(
+            lambda rows, before: self.remember(features[rows], before, agents[rows]), memory, starts
+        )
+
+    def step(self, observations: Observations, memory: Tensor, agents: Tensor) -> tuple[Tensor, Tensor]:
+        """Logits, and the next state."""
+        features = self.encode(observations)
+        memory = self.remember(features, memory, agents)
+        return self.actor(torch.cat([features, memory], 1), agents), memory
+
     def forward(self, observations: Observations, agents: Tensor) -> Tensor:
-        return self.actor(self.encode(observations), agents)
+        """Logits. Any memory is left blank."""
+        features = self.encode(observations)
+        return self.actor(nn.functional.pad(features, (0, self.memory)) if self.memory else features, agents)
 
     def actor_layers(self) -> Layers | None:
         """Of actors that are plain ReLU networks. They read the raw vector or, with pixels, the features."""
+        return None
+
+    def memory_layers(self) -> Layers | None:
+        """Likewise of the networks behind a `GatedMemory`. `actor_layers` then read the state too."""
         return None
 
     def pixel_places(self) -> IntArray | None:
@@ -101,6 +126,20 @@ class PopulationNetwork(nn.Module, ABC):
 
 def arrays_of(tensors: Mapping[str, Tensor]) -> Arrays:
     return {name: tensor.numpy(force=True).copy() for name, tensor in tensors.items()}
+
+
+def along_stretches(step: Callable[[Tensor, Tensor], Tensor], memory: Tensor, starts: Tensor) -> Tensor:
+    """Every row's state, by `step(rows, states before them)`, with all stretches moving on together."""
+    firsts = starts.nonzero()[:, 0]
+    lengths, longest_first = firsts.diff(append=firsts.new_tensor([len(starts)])).sort(descending=True)
+    firsts = firsts[longest_first]
+    state, rows, states = memory[firsts], [], []
+    for time, going in enumerate(
+        (lengths[:, None] > torch.arange(int(lengths[0])).to(lengths)).sum(0).tolist()
+    ):
+        rows.append(firsts[:going] + time)
+        states.append(state := step(rows[-1], state[:going]))
+    return torch.cat(states)[torch.cat(rows).argsort()]
 
 
 def dueling(outputs: Tensor) -> Tensor:

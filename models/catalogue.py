@@ -43,17 +43,23 @@ def make_network(
     opponents: int,
     options: Mapping[str, Any] | None = None,
     separate: bool = False,
+    memory: int = 0,
 ) -> PopulationNetwork:
     """With `separate`, training one agent changes no other's actor."""
     checked = full_options(name, options or {})
+    remembering = {"memory": memory} if memory else {}
 
     def make(size: int) -> PopulationNetwork:
         if name in NETWORKS:
             network, record = _find(name)
-            return network(game, size, opponents, *([record(**checked)] if record else []))
-        own = call_with_options(import_named(name), "model.options", game, size, opponents, **checked)
+            return network(game, size, opponents, *([record(**checked)] if record else []), **remembering)
+        given, section = checked | remembering, "model.options" + " and model.memory" * bool(memory)
+        own = call_with_options(import_named(name), section, game, size, opponents, **given)
         if not isinstance(own, PopulationNetwork):
             raise UserError(f"{name} must be a subclass of neupl.models.PopulationNetwork.")
+        if memory and type(own).remember is PopulationNetwork.remember:
+            raise UserError(f"With model.memory, {name} needs a method remember(features, memory, agents).")
+        own.memory = memory or own.memory
         return own
 
     network = make(agents)

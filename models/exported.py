@@ -5,41 +5,61 @@ from typing import cast
 import torch
 from torch import Tensor, nn
 
-from neupl.envs.batched import PIXELS, VECTOR
-from neupl.models.base import Observations, PopulationNetwork, masked
+from neupl.envs.batched import MEMORY, PIXELS, VECTOR
+from neupl.models.base import Layers, Observations, PopulationNetwork, masked
+from neupl.models.operations import gated
 from neupl.models.separate import SeparateNetworks
 
 
 class ExportedPolicy(nn.Module):
-    """Probabilities from the mask, the agent (0 is the random player), the vector and any pixels."""
+    """Probabilities and any next state, from the mask, the agent (0 plays at random) and what it sees."""
 
     def __init__(self, network: PopulationNetwork) -> None:
         super().__init__()
         self.network = network.eval().requires_grad_(False)
+        self._keys = [VECTOR, *[PIXELS] * bool(network.game.pixel_shape), MEMORY]
 
-    def forward(self, masks: Tensor, agents: Tensor, *seen: Tensor) -> Tensor:
-        observations = dict(zip((VECTOR, PIXELS), seen, strict=False))
-        if PIXELS in observations:  # ONNX cannot reshape a batch of no rows, so one row more goes through
-            padded = {key: _with_one_more_row(tensor) for key, tensor in observations.items()}
-            logits = _logits(self.network, padded, _with_one_more_row(agents).clamp(min=1))[:-1]
+    def forward(self, masks: Tensor, agents: Tensor, *seen: Tensor) -> tuple[Tensor, ...]:
+        inputs = dict(zip(self._keys, seen, strict=False))
+        if PIXELS in inputs:  # ONNX cannot reshape a batch of no rows, so one row more goes through
+            padded = {key: _with_one_more_row(tensor) for key, tensor in inputs.items()}
+            outputs = _outputs(self.network, padded, _with_one_more_row(agents).clamp(min=1))[:-1]
         else:
-            logits = _logits(self.network, observations, agents.clamp(min=1))
-        return masked(logits * (agents > 0)[:, None], masks).softmax(1)
+            outputs = _outputs(self.network, inputs, agents.clamp(min=1))
+        actions, plays = len(self.network.game.actions), (agents > 0)[:, None]
+        chances = masked(outputs[:, :actions] * plays, masks).softmax(1)
+        if MEMORY not in inputs:
+            return (chances,)
+        moves_on = plays & (masks.float().sum(1, keepdim=True) > float(self.network.folds))
+        return chances, torch.where(moves_on, outputs[:, actions:], inputs[MEMORY])
 
 
 def _with_one_more_row(tensor: Tensor) -> Tensor:
     return torch.cat([tensor, tensor.new_zeros(1, *tensor.shape[1:])])
 
 
-def _logits(network: PopulationNetwork, observations: Observations, agents: Tensor) -> Tensor:
+def _outputs(network: PopulationNetwork, inputs: Observations, agents: Tensor) -> Tensor:
+    """The logits, and after them any next state."""
+    observations = {key: tensor for key, tensor in inputs.items() if key != MEMORY}
     if (layers := network.actor_layers()) is not None:
-        hidden = (network.encode(observations) if PIXELS in observations else observations[VECTOR])[:, None]
-        for number, (weight, bias) in enumerate(layers):
-            hidden = (hidden.relu() if number else hidden) @ weight.index_select(0, agents - 1)
-            hidden = hidden + bias.index_select(0, agents - 1)
-        return hidden[:, 0]
+        features = network.encode(observations) if PIXELS in inputs else inputs[VECTOR]
+        if (gates := network.memory_layers()) is None:
+            return _run(layers, features, agents)
+        memory = gated(_run(gates, features, agents), inputs[MEMORY])
+        return torch.cat([_run(layers, torch.cat([features, memory], 1), agents), memory], 1)
     if isinstance(network, SeparateNetworks):
         members, first = cast(list[PopulationNetwork], network.members), torch.ones_like(agents)
-        each = torch.stack([_logits(member, observations, first) for member in members], 1)
-        return each.gather(1, (agents - 1)[:, None, None].expand(-1, 1, len(network.game.actions)))[:, 0]
+        each = torch.stack([_outputs(member, inputs, first) for member in members], 1)
+        width = len(network.game.actions) + network.memory
+        return each.gather(1, (agents - 1)[:, None, None].expand(-1, 1, width))[:, 0]
+    if network.memory:
+        return torch.cat(network.step(observations, inputs[MEMORY], agents), 1)
     return network(observations, agents)
+
+
+def _run(layers: Layers, inputs: Tensor, agents: Tensor) -> Tensor:
+    hidden = inputs[:, None]
+    for number, (weight, bias) in enumerate(layers):
+        hidden = (hidden.relu() if number else hidden) @ weight.index_select(0, agents - 1)
+        hidden = hidden + bias.index_select(0, agents - 1)
+    return hidden[:, 0]

@@ -7,6 +7,7 @@ from neupl.basics.arrays import Float32Array
 from neupl.envs.batched import VECTOR, GameSpec
 from neupl.models.base import Layers, Observations, OtherSeat, PopulationNetwork, dueling
 from neupl.models.light import Options
+from neupl.models.memory import GatedMemory, WithGatedMemory
 from neupl.models.per_agent import PerAgentMLP
 from neupl.models.separate import SeparateNetworks
 from neupl.models.shared import SharedNetwork
@@ -15,11 +16,13 @@ from neupl.models.whitening import whitening_for
 OPPONENT_CODE = 16  # numbers that tell a critic the drawn opponent
 
 
-class IndependentNetwork(PopulationNetwork):
+class IndependentNetwork(WithGatedMemory):
     agents_own_their_weights = True
     codes: Tensor
 
-    def __init__(self, game: GameSpec, agents: int, opponents: int, options: Options) -> None:
+    def __init__(
+        self, game: GameSpec, agents: int, opponents: int, options: Options, memory: int = 0
+    ) -> None:
         super().__init__(game, agents, opponents)
         self.whitening = whitening_for(game.vector_size)
         code = min(opponents + 1, OPPONENT_CODE)
@@ -28,9 +31,12 @@ class IndependentNetwork(PopulationNetwork):
         )
         self.register_buffer("codes", codes)
         actor, critic = options.actor_width, options.critic_width
-        self.actors = PerAgentMLP(agents, game.vector_size, actor, actor, len(game.actions))
+        self.actors = PerAgentMLP(agents, game.vector_size, actor, actor, len(game.actions), memory=memory)
+        self.memory = memory
+        if memory:
+            self.core = GatedMemory(PerAgentMLP, agents, game.vector_size, actor, memory)
         self.central, actions = bool(options.central_critic), len(game.actions)
-        inputs = game.vector_size + code + self.central * (game.vector_size + 1 + actions)
+        inputs = game.vector_size + memory + code + self.central * (game.vector_size + 1 + actions)
         self.critics = PerAgentMLP(agents, inputs, critic, critic, 1 + self.central * actions)
 
     def fit_inputs(self, vectors: Float32Array) -> None:
@@ -45,6 +51,9 @@ class IndependentNetwork(PopulationNetwork):
     def actor_layers(self) -> Layers:
         return self.whitening.folded_into(self.actors.layers())
 
+    def memory_layers(self) -> Layers | None:
+        return self.whitening.folded_into(self.core.networks.layers()) if self.memory else None
+
     def critic(self, features: Tensor, agents: Tensor, opponents: Tensor) -> Tensor:
         return self.critics(torch.cat([features, self.codes.index_select(0, opponents)], 1), agents - 1)[:, 0]
 
@@ -54,18 +63,22 @@ class IndependentNetwork(PopulationNetwork):
         return dueling(self.critics(torch.cat([features, *told], 1), agents - 1))
 
     def agent_stacks(self) -> list[Tensor]:
-        return self.actors.stacks()
+        return [stack for networks in self._with_core(self.actors) for stack in networks.stacks()]
 
     def soften(self, share: float) -> None:
         self.actors.scale_outputs(1 - share)
 
     def copy_agent(self, source: int, target: int) -> None:
-        for networks in (self.actors, self.critics):
+        for networks in self._with_core(self.actors, self.critics):
             networks.copy_network(source - 1, target - 1)
 
 
-def independent_network(game: GameSpec, agents: int, opponents: int, options: Options) -> PopulationNetwork:
+def independent_network(
+    game: GameSpec, agents: int, opponents: int, options: Options, memory: int = 0
+) -> PopulationNetwork:
     """With pixels, each agent needs an encoder too."""
     if game.pixel_shape:
-        return SeparateNetworks(game, agents, opponents, lambda: SharedNetwork(game, 1, opponents, options))
-    return IndependentNetwork(game, agents, opponents, options)
+        return SeparateNetworks(
+            game, agents, opponents, lambda: SharedNetwork(game, 1, opponents, options, memory)
+        )
+    return IndependentNetwork(game, agents, opponents, options, memory)

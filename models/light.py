@@ -14,8 +14,9 @@ from torch import Tensor, nn
 from neupl.basics.arrays import IntArray
 from neupl.basics.settings import NoneIfAuto, Settings
 from neupl.envs.batched import PIXELS, VECTOR, GameSpec
-from neupl.models.base import Layers, Observations, OtherSeat, PopulationNetwork, dueling, mlp
+from neupl.models.base import Layers, Observations, OtherSeat, dueling, mlp
 from neupl.models.frames import Patches, cut_pixels, encode_frames
+from neupl.models.memory import GatedMemory, WithGatedMemory
 from neupl.models.operations import Lookup, run_on_patches, run_with_offsets
 from neupl.models.per_agent import PerAgentMLP
 
@@ -62,20 +63,25 @@ class FrameEncoder(nn.Module):
         return run_on_patches(self.patch, self.layer, patches, self._sprites)
 
 
-class LightNetwork(PopulationNetwork):
+class LightNetwork(WithGatedMemory):
     actors_class: type[PerAgentMLP] = PerAgentMLP
 
-    def __init__(self, game: GameSpec, agents: int, opponents: int, options: Options) -> None:
+    def __init__(
+        self, game: GameSpec, agents: int, opponents: int, options: Options, memory: int = 0
+    ) -> None:
         super().__init__(game, agents, opponents)
         self.encoder = FrameEncoder(game, options) if game.pixel_shape else None
         self.agents_own_their_weights = self.encoder is None
         features, width = game.vector_size + (self.encoder.width if self.encoder else 0), options.critic_width
         self.actors = self.actors_class(
-            agents, features, options.actor_width, options.actor_width, len(game.actions)
+            agents, features, options.actor_width, options.actor_width, len(game.actions), memory=memory
         )
+        self.memory = memory
+        if memory:
+            self.core = GatedMemory(self.actors_class, agents, features, options.actor_width, memory)
         # The critic's first layer, in three parts: a row or an opponent is then a look-up, not a product.
         self.central = bool(options.central_critic)
-        self.critic_features = nn.Linear(features + self.central * game.vector_size, width)
+        self.critic_features = nn.Linear(features + memory + self.central * game.vector_size, width)
         self.critic_row = nn.Linear(opponents, width, bias=False)
         self.critic_opponent = nn.Embedding(opponents + 1, width)
         nn.init.normal_(self.critic_opponent.weight, std=0.2)
@@ -98,13 +104,14 @@ class LightNetwork(PopulationNetwork):
         return self.actors.layers()
 
     def agent_stacks(self) -> list[Tensor]:
-        return self.actors.stacks()
+        return [stack for networks in self._with_core(self.actors) for stack in networks.stacks()]
 
     def soften(self, share: float) -> None:
         self.actors.scale_outputs(1 - share)
 
     def copy_agent(self, source: int, target: int) -> None:
-        self.actors.copy_network(source - 1, target - 1)
+        for networks in self._with_core(self.actors):
+            networks.copy_network(source - 1, target - 1)
 
     def critic(self, features: Tensor, agents: Tensor, opponents: Tensor) -> Tensor:
         return self._critic(features, agents, opponents)[:, 0]

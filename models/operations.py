@@ -13,7 +13,7 @@ import torch
 from torch import Tensor, nn
 
 from neupl.basics.arrays import IntArray
-from neupl.models.base import Layers
+from neupl.models.base import Layers, along_stretches
 
 Given = ParamSpec("Given")
 Result = TypeVar("Result")
@@ -65,6 +65,18 @@ def run_per_agent(layers: Layers, inputs: Tensor, indices: Tensor) -> Tensor:
     first = _padded(layers, inputs.index_select(0, within), indices[within], ranks[within], present, fair)
     outputs = first.new_empty(len(inputs), first.shape[1]).index_copy_(0, within, first)
     return outputs.index_copy_(0, over, run_per_agent(layers, inputs.index_select(0, over), indices[over]))
+
+
+def gated(outputs: Tensor, memory: Tensor) -> Tensor:
+    """`outputs` are a gate and a new value for each number of the state. The gate says how far it moves."""
+    gates, values = outputs.chunk(2, 1)
+    return memory + gates.sigmoid() * (values - memory)
+
+
+@replaceable
+def run_gated(outputs: Tensor, memory: Tensor, starts: Tensor) -> Tensor:
+    """`gated` along a stream of rows, as in `PopulationNetwork.unroll`."""
+    return along_stretches(lambda rows, before: gated(outputs[rows], before), memory, starts)
 
 
 @replaceable

@@ -9,9 +9,11 @@ from torch.nn.functional import linear
 
 from neupl.basics.settings import Settings
 from neupl.envs.batched import PIXELS, VECTOR, GameSpec
-from neupl.models.base import Observations, PopulationNetwork, mlp
+from neupl.models.base import Observations, mlp
 from neupl.models.frames import Patches, encode_frames
-from neupl.models.operations import run_mlp
+from neupl.models.memory import GatedMemory, WithGatedMemory
+from neupl.models.operations import gated, run_mlp
+from neupl.models.per_agent import PerAgentMLP
 
 
 class Options(Settings):
@@ -74,11 +76,15 @@ class PixelTrunk(nn.Module):
         return linear(hidden, self.lstm.weight_ih_l0, self.lstm.bias_ih_l0 + self.lstm.bias_hh_l0)
 
 
-class PaperNetwork(PopulationNetwork):
-    def __init__(self, game: GameSpec, agents: int, opponents: int, options: Options) -> None:
+class PaperNetwork(WithGatedMemory):
+    def __init__(
+        self, game: GameSpec, agents: int, opponents: int, options: Options, memory: int = 0
+    ) -> None:
         super().__init__(game, agents, opponents)
         self.trunk = PixelTrunk(game) if game.pixel_shape else VectorTrunk(game)
-        inputs = self.trunk.width + opponents
+        self.memory, inputs = memory, self.trunk.width + memory + opponents
+        if memory:
+            self.core = GatedMemory(PerAgentMLP, 1, self.trunk.width, memory, memory)
         self.actor_head = mlp(inputs, *self.trunk.head_widths, len(game.actions))
         self.critic_head = mlp(inputs + opponents + 1, *self.trunk.head_widths, 1)
         self.row_scale = options.row_scale
@@ -96,6 +102,11 @@ class PaperNetwork(PopulationNetwork):
 
     def encode(self, observations: Observations) -> Tensor:
         return self.trunk(observations)
+
+    def remember(self, features: Tensor, memory: Tensor, agents: Tensor) -> Tensor:
+        """In the one form that ONNX can follow."""
+        (first, first_bias), (last, last_bias) = self.core.networks.layers()
+        return gated((features @ first[0] + first_bias[0]).relu() @ last[0] + last_bias[0], memory)
 
     def actor(self, features: Tensor, agents: Tensor) -> Tensor:
         return run_mlp(self.actor_head, features, (self.row_scale * self.graph, agents - 1))

@@ -16,13 +16,15 @@ SHARED_PACE = 0.125
 
 
 class PerAgentMLP(nn.Module):
-    def __init__(self, agents: int, *widths: int) -> None:
+    def __init__(self, agents: int, *widths: int, memory: int = 0, gain: float = 0.01) -> None:
+        """`memory` more inputs are ignored at first. With the default `gain`, all play at random."""
         super().__init__()
         shapes = list(pairwise(widths))
-        self.weights = nn.ParameterList(torch.randn(agents, i, o) * (2 / i) ** 0.5 for i, o in shapes)
+        first, *later = (torch.randn(agents, i, o) * (2 / i) ** 0.5 for i, o in shapes)
+        self.weights = nn.ParameterList([nn.functional.pad(first, (0, 0, 0, memory)), *later])
         self.biases = nn.ParameterList(torch.zeros(agents, 1, o) for _, o in shapes)
         with torch.no_grad():
-            self.weights[-1] *= 0.01  # every agent starts as the random player
+            self.weights[-1] *= gain
         self._layers = list(zip(self.weights, self.biases, strict=True))  # a ParameterList is slow to read
 
     def layers(self) -> Layers:
@@ -49,9 +51,9 @@ class PerAgentMLP(nn.Module):
 class SharedPlusOwnMLP(PerAgentMLP):
     """An agent's weights are shared ones, which every agent's games train, plus its own, which start at 0."""
 
-    def __init__(self, agents: int, *widths: int) -> None:
-        super().__init__(agents, *widths)
-        self.shared = PerAgentMLP(1, *widths)
+    def __init__(self, agents: int, *widths: int, memory: int = 0, gain: float = 0.01) -> None:
+        super().__init__(agents, *widths, memory=memory)
+        self.shared = PerAgentMLP(1, *widths, memory=memory, gain=gain)
         with torch.no_grad():
             for own, shared in zip(self.weights, self.shared.weights, strict=True):
                 own.zero_()

@@ -1,5 +1,6 @@
 """A whole network for each agent, so that one can train while the others stay frozen."""
 
+import math
 from collections.abc import Callable, Iterable
 from typing import cast
 
@@ -20,7 +21,8 @@ class SeparateNetworks(PopulationNetwork):
     ) -> None:
         super().__init__(game, agents, opponents)
         self.members = nn.ModuleList(make_one() for _ in range(agents))
-        self.central = cast(PopulationNetwork, self.members[0]).central
+        first = cast(PopulationNetwork, self.members[0])
+        self.central, self.memory, self.folds = first.central, first.memory, first.folds
 
     def encode(self, observations: Observations) -> Tensor:
         """Nothing is shared, so the observations only pass through."""
@@ -29,6 +31,18 @@ class SeparateNetworks(PopulationNetwork):
         return torch.cat(
             [observations[key].flatten(1).float() for key in (VECTOR, PIXELS) if key in observations], 1
         )
+
+    def remember(self, features: Tensor, memory: Tensor, agents: Tensor) -> Tensor:
+        def head(member: PopulationNetwork, own: Tensor, first: Tensor, rows: Tensor) -> Tensor:
+            return member.remember(own, memory[rows], first)
+
+        return self._each(torch.zeros_like(memory), features, agents, head)
+
+    def unroll(self, features: Tensor, memory: Tensor, starts: Tensor, agents: Tensor) -> Tensor:
+        def head(member: PopulationNetwork, own: Tensor, first: Tensor, rows: Tensor) -> Tensor:
+            return member.unroll(own, memory[rows], starts[rows], first)
+
+        return self._each(torch.zeros_like(memory), features, agents, head)
 
     def actor(self, features: Tensor, agents: Tensor) -> Tensor:
         outputs = features.new_zeros(len(features), len(self.game.actions))
@@ -54,7 +68,12 @@ class SeparateNetworks(PopulationNetwork):
         return self._each(features.new_zeros(len(features), len(self.game.actions)), features, agents, head)
 
     def actor_layers(self) -> Layers | None:
-        each = [member.actor_layers() for member in cast(Iterable[PopulationNetwork], self.members)]
+        return self._stacked([one.actor_layers() for one in cast(Iterable[PopulationNetwork], self.members)])
+
+    def memory_layers(self) -> Layers | None:
+        return self._stacked([one.memory_layers() for one in cast(Iterable[PopulationNetwork], self.members)])
+
+    def _stacked(self, each: list[Layers | None]) -> Layers | None:
         if self.game.pixel_shape or each[0] is None:
             return None
         by_layer = (zip(*layers, strict=True) for layers in zip(*cast(list[Layers], each), strict=True))
@@ -77,6 +96,7 @@ class SeparateNetworks(PopulationNetwork):
     def _each(self, outputs: Tensor, features: Tensor, agents: Tensor, head: Callable[..., Tensor]) -> Tensor:
         size, places = self.game.vector_size, self.pixel_places()
         shape = self.game.pixel_shape if places is None else places.shape
+        end = size + (math.prod(shape) if shape else 0)  # any state follows
         counts = torch.bincount(agents - 1).tolist()  # on a GPU, the only wait
         for index, rows in enumerate(agents.argsort(stable=True).split(counts)):
             if not len(rows):
@@ -84,8 +104,8 @@ class SeparateNetworks(PopulationNetwork):
             member = cast(PopulationNetwork, self.members[index])
             observations = {VECTOR: features[rows, :size]}
             if self.game.pixel_shape:
-                observations[PIXELS] = features[rows, size:].to(torch.uint8).view(-1, *shape)
-            outputs[rows] = head(member, member.encode(observations), torch.ones_like(rows), rows).to(
-                outputs.dtype
-            )
+                observations[PIXELS] = features[rows, size:end].to(torch.uint8).view(-1, *shape)
+            own = member.encode(observations)
+            own = torch.cat([own, features[rows, end:]], 1) if features.shape[1] > end else own
+            outputs[rows] = head(member, own, torch.ones_like(rows), rows).to(outputs.dtype)
         return outputs

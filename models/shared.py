@@ -14,14 +14,17 @@ class SharedNetwork(LightNetwork):
     actors_class = SharedPlusOwnMLP
     actors: SharedPlusOwnMLP
 
-    def __init__(self, game: GameSpec, agents: int, opponents: int, options: Options) -> None:
-        super().__init__(game, agents, opponents, options)
+    def __init__(
+        self, game: GameSpec, agents: int, opponents: int, options: Options, memory: int = 0
+    ) -> None:
+        super().__init__(game, agents, opponents, options, memory)
         self.whitening = whitening_for(game.vector_size)
         self.agents_own_their_weights = False
 
     def stop_sharing(self) -> None:
         if self.encoder is None:
-            self.actors.shared.requires_grad_(False)
+            for networks in self._with_core(self.actors):
+                networks.get_submodule("shared").requires_grad_(False)
             self.agents_own_their_weights = True
 
     def fit_inputs(self, vectors: Float32Array) -> None:
@@ -36,3 +39,7 @@ class SharedNetwork(LightNetwork):
 
     def actor_layers(self) -> Layers:
         return self.actors.layers() if self.encoder else self.whitening.folded_into(self.actors.layers())
+
+    def memory_layers(self) -> Layers | None:
+        layers = super().memory_layers()
+        return layers if self.encoder or not layers else self.whitening.folded_into(layers)

@@ -47,9 +47,10 @@ class Whitening(nn.Module):
             return torch.addmm(self.shift, vectors.float(), self.matrix)
 
     def folded_into(self, layers: Layers) -> Layers:
-        """Per-agent layers that read whitened vectors, as ones that read raw ones."""
+        """Per-agent layers that read whitened vectors, as ones that read raw ones. A state may follow."""
         (weight, bias), *rest = layers
-        return [(self.matrix @ weight, bias + self.shift[None] @ weight), *rest]
+        own, later = weight[:, : len(self.shift)], weight[:, len(self.shift) :]
+        return [(torch.cat([self.matrix @ own, later], 1), bias + self.shift[None] @ own), *rest]
 
 
 class NoWhitening(nn.Identity):

@@ -11,9 +11,10 @@ from benchmarks.contenders import AGENTS
 from neupl.envs import make_batched
 from neupl.models import PopulationNetwork, make_network
 from neupl.models.base import masked
-from neupl.population.acting import by_seat, network_policy
+from neupl.population.acting import by_seat
 from neupl.population.graphs import interaction_graph
 from neupl.population.matchmaking import Matchmaker
+from neupl.population.policies import network_policy
 from neupl.population.wrapper import PopulationEnv
 
 GRAPH = interaction_graph("afp", AGENTS)

@@ -24,8 +24,8 @@ from benchmarks.contenders.flat_game import GRAPH, paper_network
 from neupl.cluster.session import ray_session
 from neupl.experiment.config import Config, Resources
 from neupl.models.base import PopulationNetwork, masked
-from neupl.population.acting import Policy, network_policy
 from neupl.population.gym_view import PopulationGymEnv
+from neupl.population.policies import Policy, network_policy
 
 
 class Module(TorchRLModule, ValueFunctionAPI, TargetNetworkAPI):

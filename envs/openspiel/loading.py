@@ -12,13 +12,15 @@ from neupl.envs.batched import SEATS
 SEPARATORS = (";", ",", " ")  # OpenSpiel takes a list as text, and its games differ in what stands between
 
 
-def load_game(name: str, options: Mapping[str, Any]) -> Any:
-    """A game of simultaneous moves becomes one of hidden moves in turn."""
+def import_pyspiel() -> Any:
     if find_spec("pyspiel") is None:
         raise UserError("OpenSpiel is not installed. In neupl's folder, run: pip install '.[openspiel]'")
-    import pyspiel
+    return import_module("pyspiel")
 
-    short_name = name.partition("(")[0]
+
+def load_game(name: str, options: Mapping[str, Any]) -> Any:
+    """A game of simultaneous moves becomes one of hidden moves in turn."""
+    pyspiel, short_name = import_pyspiel(), name.partition("(")[0]
     if short_name not in pyspiel.registered_names():
         import_module("open_spiel.python.games")  # registers those that are written in Python
     known = {kind.short_name: kind.parameter_specification for kind in pyspiel.registered_games()}

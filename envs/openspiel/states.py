@@ -1,10 +1,12 @@
 """What every OpenSpiel game offers, however it is played: its own states, and their words."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
+from neupl.basics.errors import UserError, did_you_mean
 from neupl.envs.batched import BatchedGame
+from neupl.envs.openspiel.loading import import_pyspiel
 
 
 class OpenSpielGame(BatchedGame):
@@ -29,3 +31,12 @@ class OpenSpielGame(BatchedGame):
         for action in state.legal_actions() if state.current_player() == seat else ():
             names[action] = state.action_to_string(seat, action)
         return names
+
+    def bot(self, name: str, game: int, seat: int) -> Callable[[], int]:
+        """One of those that OpenSpiel registers for this game."""
+        pyspiel, rules = import_pyspiel(), self.openspiel_state(game).get_game()
+        if name not in (names := pyspiel.bots_that_can_play_game(rules, seat)):
+            raise UserError(f"OpenSpiel has no bot {name!r:.60} for {rules}. {did_you_mean(name, names)}")
+        bot = pyspiel.load_bot(name, rules, seat)
+        mask = self.masks[game, seat]
+        return lambda: bot.step(self.openspiel_state(game)) if mask.sum() > 1 else int(mask.argmax())

@@ -76,6 +76,9 @@ class GameTree(Judge):
     def situations(self) -> Situations:
         return Situations({VECTOR: self.vectors}, self.masks)
 
+    def earlier(self) -> IntArray:
+        return self._came_from[:, 0]
+
     def exploitability(self, policies: FloatArray, mixtures: FloatArray) -> FloatArray:
         """In sequence form, where a mixture of players is the same mixture of their realisation plans."""
         plans = np.array([_realisation_plan(policy, self._came_from) for policy in policies])

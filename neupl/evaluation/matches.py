@@ -10,8 +10,9 @@ from neupl.basics.errors import UserError
 from neupl.basics.memory import reuse_freed_memory
 from neupl.envs.batched import SEATS, BatchedGame, MakeGame, Situations
 from neupl.evaluation.metrics import Estimate
-from neupl.population.acting import RANDOM_PLAYER, Policy, by_seat, choose_actions, take_rows
+from neupl.population.acting import RANDOM_PLAYER, by_seat, choose_actions
 from neupl.population.fixed import FixedPlayers, PlayerFactory
+from neupl.population.policies import Policy, blank_memory, take_rows
 
 MAX_FRAMES = 100_000  # of one episode; past this a game is taken to have no end
 SITUATIONS = 1024
@@ -52,9 +53,9 @@ def play_matches(
     reuse_freed_memory()
     game = arena.make_game(min(arena.max_batch, len(pairs) * episodes), int(rng.integers(2**62)))
     try:
-        tournament = _Tournament(game, FixedPlayers(arena.fixed, game, rng), pairs, episodes, rng)
+        tournament = _Tournament(game, arena, pairs, episodes, rng)
         while tournament.finished < tournament.total:
-            tournament.play_frame(arena.policy)
+            tournament.play_frame()
             if progress:
                 progress(tournament.finished, tournament.total)
         return tournament.result()
@@ -66,9 +67,13 @@ class _Tournament:
     """Episode k belongs to pair k // episodes, whose first agent takes seat k % 2."""
 
     def __init__(
-        self, game: BatchedGame, fixed: FixedPlayers, pairs: IntArray, episodes: int, rng: np.random.Generator
+        self, game: BatchedGame, arena: Arena, pairs: IntArray, episodes: int, rng: np.random.Generator
     ) -> None:
-        self._fixed, self._outcomes = fixed, np.zeros((len(pairs), 3), np.int64)
+        self._policy, self._memory = arena.policy, blank_memory(arena.policy, game.games)
+        self._fixed, self._outcomes = (
+            FixedPlayers(arena.fixed, game, rng),
+            np.zeros((len(pairs), 3), np.int64),
+        )
         self._game, self._pairs, self._episodes, self._rng = game, pairs, episodes, rng
         self.total, self.finished, self._begun = len(pairs) * episodes, 0, 0
         spec, games = game.spec, game.games
@@ -83,10 +88,10 @@ class _Tournament:
         self._reservoir = _Reservoir(game)
         self._begin(np.arange(games))
 
-    def play_frame(self, policy: Policy) -> None:
+    def play_frame(self) -> None:
         game = self._game
-        actions, _ = choose_actions(game, self._players, policy, self._rng)
-        self._fixed.act(self._players, actions)
+        actions, _ = choose_actions(game, self._players, self._policy, self._rng, memory=self._memory)
+        self._fixed.act(actions)
         choosing = np.flatnonzero((game.masks.sum(axis=2) > 1) & (self._playing != IDLE)[:, None])
         self._chosen[choosing, actions.take(choosing)] += 1
         self._reservoir.offer(choosing, self._rng)
@@ -124,7 +129,7 @@ class _Tournament:
         self._playing[taken] = episodes
         pairs, seats = self._pairs[episodes // self._episodes], episodes % SEATS
         self._players[taken, seats], self._players[taken, 1 - seats] = pairs.T
-        self._returns[games] = self._frames[games] = 0
+        self._returns[games] = self._frames[games] = self._memory[games] = 0
         self._chosen.reshape(self._game.games, -1)[games] = 0
         self._game.restart(games)
         self._fixed.begin(self._players, games)

@@ -8,7 +8,7 @@ from neupl.basics.arrays import FloatArray
 from neupl.envs.batched import Situations
 from neupl.evaluation.matches import Arena, Progress, play_matches
 from neupl.evaluation.metrics import Estimate
-from neupl.population.acting import Policy, joined_policy
+from neupl.population.policies import Policy, joined_policy
 
 
 class RoundRobin(NamedTuple):

@@ -49,7 +49,8 @@ def _clear_gap(max_return: float, stderr: FloatArray) -> FloatArray:
 def _play_alike(run: RunResult) -> Iterator[str]:
     distances = np.array(run.policy_distance)[np.triu_indices(run.size, 1)]
     alike = int((distances < ALIKE_DISTANCE).sum())
-    if 2 * alike > len(distances):
+    remembers = run.config["model"].get("memory")  # the distances are those of blank memories
+    if 2 * alike > len(distances) and not remembers:
         yield (
             f"The agents play alike: {alike} of {len(distances)} pairs choose differently in under "
             f"{ALIKE_DISTANCE:.0%} of situations. Their low within-population figure then says nothing "

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from neupl.basics.settings import NoneIfAuto, Settings
-from neupl.envs import BatchedGame, make_batched
+from neupl.envs import BatchedGame, GameSpec, make_batched
 from neupl.experiment.player_names import parse_player
 from neupl.population.graphs import SAMPLERS
 
@@ -107,6 +107,7 @@ class Population(Settings):
 
 class Model(Settings):
     name: str = "shared"
+    memory: int = Field(0, ge=0, le=4096)
     options: dict[str, Any] = {}
 
 
@@ -186,6 +187,9 @@ class Config(Settings):
                 "A sequential run needs stop.minutes, stop.env_steps or population.steps_per_agent."
             )
         return self
+
+    def folds(self, game: GameSpec) -> bool:
+        return self.appo.fold_forced_frames or game.turn_based
 
     @property
     def has_an_end(self) -> bool:

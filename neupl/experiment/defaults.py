@@ -29,6 +29,8 @@ def suited(config: Config, chosen: set[str], game: GameSpec) -> Config:
         values |= _for_a_large_population(game, population)
     if not game.compiled:
         values |= FOR_SLOW_GAMES
+    if config.model.memory:
+        values |= _for_memory(game, config.appo.train_batch_size)
     if values.get("appo.train_batch_size", BATCH) < config.appo.rollout_fragment_length:
         values = {key: value for key, value in values.items() if key not in FOR_SLOW_GAMES}
 
@@ -62,6 +64,12 @@ def _for_any_population(game: GameSpec) -> Values:
         "population.warm_softening": 0.0,
         "population.settle_in_order": False,
     }
+
+
+def _for_memory(game: GameSpec, batch: int) -> Values:
+    """A gradient reaches back about a fragment. Where frames are dear, the state sees the forced ones too."""
+    fragment = min(batch, 32 if game.compiled else 64)
+    return {"appo.rollout_fragment_length": fragment, "appo.fold_forced_frames": game.compiled}
 
 
 def _for_self_play(game: GameSpec, central: bool) -> Values:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from neupl.basics.errors import UserError
 
-FORMS = "random, run:FOLDER, run:FOLDER:AGENT, script:MODULE:FACTORY or mcts:SIMULATIONS"
+FORMS = "random, run:FOLDER, run:FOLDER:AGENT, script:MODULE:FACTORY, bot:NAME or mcts:SIMULATIONS"
 MAX_SIMULATIONS = 1_000_000
 
 
@@ -19,7 +19,7 @@ def parse_player(name: str) -> PlayerName:
     kind, _, rest = name.strip().partition(":")
     kind, (head, _, tail) = kind.lower(), rest.rpartition(":")
     number = int(tail) if tail.isdecimal() and len(tail) < 10 else None
-    if kind == "random" and not rest or kind == "script" and head and tail:
+    if kind == "random" and not rest or kind == "script" and head and tail or kind == "bot" and rest:
         return PlayerName(kind, rest)
     if kind == "run" and rest:
         names_an_agent = head and number is not None and not Path(rest).exists()

@@ -13,8 +13,9 @@ from neupl.envs.catalogue import make_reader
 from neupl.envs.parallel_view import ParallelView
 from neupl.experiment.run_folder import find_run
 from neupl.experiment.trained import TrainedRun, open_run
-from neupl.population.acting import RANDOM_PLAYER, probabilities, take_rows
+from neupl.population.acting import chances_of
 from neupl.population.graphs import with_random_player
+from neupl.population.policies import blank_memory
 
 
 class Player:
@@ -26,8 +27,9 @@ class Player:
         self.reset()
 
     def reset(self) -> None:
-        """Before each new episode: a mixture draws its agent anew, and remembered frames are forgotten."""
+        """Before each new episode: a mixture draws its agent anew, and all memory is cleared."""
         self.agent = int(self._rng.choice(len(self._chances), p=self._chances))
+        self._memory = blank_memory(self._run.policy, 1)[:, 0]
         if self._reader:
             self._reader.reset()
 
@@ -38,7 +40,10 @@ class Player:
         return self._reader.action(self._draw(self._reader.read(observation, name, info or {})), name)
 
     def inputs(self, observation: Any, name: Any = None, info: dict | None = None) -> Arrays:
-        """What an exported model takes for this observation, as a batch of one. Call it once a move."""
+        """What an exported model takes for this observation, as a batch of one. Call it once a move.
+
+        A model with memory also takes that, which the caller keeps.
+        """
         if self._reader and not isinstance(observation, SeatView):
             observation = self._reader.read(observation, name, info or {})
         batch = _checked_batch(observation, self._run.game, single=True)
@@ -47,21 +52,23 @@ class Player:
     def probabilities(self, observation: dict) -> FloatArray:
         """Of each action, for an observation from `Population.make_env` or `neupl.envs.make`.
 
-        With one more leading axis on every array, it gives `[rows, actions]`.
+        With one more leading axis on every array, it gives `[rows, actions]`. Each row is taken for the
+        next frame, and the player's memory stays as it is.
         """
+        return self._chances_of(observation, remember=False)
+
+    def _chances_of(self, observation: dict, remember: bool) -> FloatArray:
         if not isinstance(observation, dict) or MASK not in observation:
             raise UserError("Give one seat's observation, as in player(observations['player_0']).")
         single = np.ndim(observation[MASK]) == 1
         batch = _checked_batch(observation, self._run.game, single)
         masks = batch.pop(MASK)
-        logits, rows = np.zeros(masks.shape, np.float32), np.flatnonzero(masks.sum(axis=1) > 1)
-        if self.agent != RANDOM_PLAYER and len(rows):
-            logits[rows] = self._run.policy(take_rows(batch, rows), np.full(len(rows), self.agent))
-        chances = probabilities(logits, masks)
+        memory = self._memory if remember and single else self._memory.repeat(len(masks), axis=0)
+        chances = chances_of(self._run.policy, batch, masks, np.full(len(masks), self.agent), memory)
         return chances[0] if single else chances
 
     def _draw(self, observation: dict) -> int:
-        chances = self.probabilities(observation)
+        chances = self._chances_of(observation, remember=True)
         return int(self._rng.choice(len(chances), p=chances))
 
 

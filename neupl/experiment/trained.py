@@ -18,7 +18,7 @@ from neupl.experiment.config import Config
 from neupl.experiment.run_folder import RunFolder
 from neupl.models import PopulationNetwork, make_network
 from neupl.models.separate import SeparateNetworks
-from neupl.population.acting import Policy, snapshot_policy
+from neupl.population.policies import Policy, snapshot_policy
 
 
 @dataclass(frozen=True)
@@ -102,9 +102,12 @@ def network_for(
     model, population = config.model, config.population
     also_look_in(config.code_folder)
     columns = opponents + len(population.opponents)
-    return make_network(
-        model.name, game, agents or population.learners, columns, model.options, population.sequential
+    size = agents or population.learners
+    network = make_network(
+        model.name, game, size, columns, model.options, population.sequential, model.memory
     )
+    network.folds = config.folds(game)
+    return network
 
 
 def network_of(checkpoint: Checkpoint) -> PopulationNetwork:

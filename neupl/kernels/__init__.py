@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from neupl.kernels import loss, mlps, pixels
+from neupl.kernels import gated, loss, mlps, pixels
 from neupl.kernels.mlps import copy_of_networks
 from neupl.kernels.pixels import take_places
 from neupl.kernels.second_thread import with_second_thread
@@ -24,6 +24,7 @@ def standing_in(copies: dict | None = None) -> Iterator[None]:
             "run_mlp": partial(mlps.run_mlp, copies),
             "run_with_offsets": mlps.run_with_offsets,
             "run_per_agent": mlps.run_per_agent,
+            "run_gated": gated.run_gated,
             "run_on_patches": pixels.run_on_patches,
             "pick_pixels": pixels.pick_pixels,
             "appo_loss": loss.appo_loss,

@@ -1,21 +1,26 @@
-"""Starting attempts as copies of an agent, by imitating it. That works whatever its network is."""
+"""Starting attempts as copies of an agent, by imitating it. That works whatever its network is.
+
+A copy begins by ignoring its own memory, so of a teacher that has one it learns the mean choice.
+"""
 
 import numpy as np
 import torch
 
-from neupl.basics.arrays import Arrays
+from neupl.basics.arrays import Arrays, FloatArray
 from neupl.envs.batched import SEATS, Situations
 from neupl.experiment.trained import TrainedRun
 from neupl.kernels import standing_in
 from neupl.learning.plan import TrainingPlan
 from neupl.learning.samples import MASKS
 from neupl.models.base import PopulationNetwork, arrays_of, masked
-from neupl.population.acting import by_seat, choose_actions, probabilities, take_rows
+from neupl.population.acting import by_seat, chances_of, choose_actions
 from neupl.population.graphs import with_random_player
+from neupl.population.policies import blank_memory, take_rows
 
 # Situations, and the games that are played at once to collect them: in a compiled game, and in any other.
 COMPILED, SLOW = (100_000, 256), (8_000, 8)
 MOST_BYTES = 2**27
+TAUGHT = "taught"
 STEPS, BATCH, LR = 800, 512, 0.01
 SMOOTHING = 0.02  # the share of uniform play in what is imitated, so that the copy still explores
 
@@ -27,21 +32,23 @@ def starting_weights(plan: TrainingPlan, target: TrainedRun, mixture: int, teach
         network = plan.make_network().eval()
         network.fit_inputs(plan.typical_vectors())
         first, *others = (number for number, attempt in enumerate(plan.attempts, 1) if attempt.imitates)
-        seen = _situations(target, mixture, teacher, np.random.default_rng(plan.config.seed))
-        _imitate(network, first, seen, _chances(target, teacher, seen))
+        _imitate(network, first, *_lessons(target, mixture, teacher, np.random.default_rng(plan.config.seed)))
     for number in others:
         network.copy_agent(first, number)
     return arrays_of(network.state_dict())
 
 
-def _situations(target: TrainedRun, mixture: int, teacher: int, rng: np.random.Generator) -> Situations:
-    """What both seats see when the teacher plays the mixture or the random player, from any start."""
+def _lessons(
+    target: TrainedRun, mixture: int, teacher: int, rng: np.random.Generator
+) -> tuple[Situations, FloatArray]:
+    """What both seats see when the teacher plays the mixture or the random player, and what it would do."""
     wanted, games = COMPILED if target.game.compiled else SLOW
     game = target.make_game(min(games, target.game.max_batch), int(rng.integers(2**62)))
     chances = 0.7 * with_random_player(target.mixtures)[mixture - 1] + 0.3 * (np.arange(target.size + 1) == 0)
     row_bytes = sum(array[0, 0].nbytes for array in game.observations.values()) + 8 * game.masks.shape[2]
     players, ended = np.zeros((game.games, SEATS), np.int64), np.arange(game.games)
     parts, rows = [], 0
+    memory, watched = blank_memory(target.policy, game.games), blank_memory(target.policy, game.games)
     try:
         while rows < min(wanted, MOST_BYTES // row_bytes):
             seats, scattered = rng.integers(SEATS, size=len(ended)), rng.random(len(ended)) < 0.5
@@ -49,24 +56,21 @@ def _situations(target: TrainedRun, mixture: int, teacher: int, rng: np.random.G
             players[ended, 1 - seats] = rng.choice(len(chances), len(ended), p=chances / chances.sum())
             game.restart(ended[~scattered])
             game.restart_anywhere(ended[scattered])
-            masks = game.masks.reshape(players.size, -1)
-            parts.append(take_rows({**by_seat(game), MASKS: masks}, np.flatnonzero(masks.sum(axis=1) > 1)))
+            memory[ended] = watched[ended] = 0
+            seen, masks = by_seat(game), game.masks.reshape(players.size, -1)
+            states = watched.reshape(players.size, watched.shape[2])
+            taught = chances_of(target.policy, seen, masks, np.full(players.size, teacher), states)
+            choosing = np.flatnonzero(masks.sum(axis=1) > 1)
+            parts.append(take_rows({**seen, MASKS: masks, TAUGHT: taught}, choosing))
             rows += max(1, len(parts[-1][MASKS]))
-            step = game.advance(choose_actions(game, players, target.policy, rng)[0])
+            step = game.advance(choose_actions(game, players, target.policy, rng, memory=memory)[0])
             ended = np.flatnonzero(step.terminated | step.truncated)
     finally:
         game.close()
     joined = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
-    return Situations({key: array for key, array in joined.items() if key != MASKS}, joined[MASKS])
-
-
-def _chances(target: TrainedRun, teacher: int, seen: Situations) -> np.ndarray:
-    chunks = np.array_split(np.arange(len(seen.masks)), 1 + len(seen.masks) // 4096)
-    logits = [
-        target.policy(take_rows(seen.observations, rows), np.full(len(rows), teacher)) for rows in chunks
-    ]
-    uniform = seen.masks / seen.masks.sum(axis=1, keepdims=True)
-    return (1 - SMOOTHING) * probabilities(np.concatenate(logits), seen.masks) + SMOOTHING * uniform
+    masks, taught = joined.pop(MASKS), joined.pop(TAUGHT)
+    uniform = masks / masks.sum(axis=1, keepdims=True)
+    return Situations(joined, masks), (1 - SMOOTHING) * taught + SMOOTHING * uniform
 
 
 def _imitate(network: PopulationNetwork, agent: int, seen: Situations, chances: np.ndarray) -> None:

@@ -65,7 +65,7 @@ class TrainingPlan:
 
     @property
     def folds(self) -> bool:
-        return self.config.appo.fold_forced_frames or self.game.turn_based
+        return self.config.folds(self.game)
 
     @property
     def games_per_runner(self) -> int:

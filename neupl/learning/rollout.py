@@ -9,7 +9,7 @@ import numpy as np
 
 from neupl.basics.arrays import Arrays, BoolArray, Float32Array, FloatArray, IntArray
 from neupl.basics.compiling import compiled
-from neupl.envs.batched import PIXELS, SEATS, VECTOR
+from neupl.envs.batched import MEMORY, PIXELS, SEATS, VECTOR
 from neupl.kernels import take_places
 from neupl.learning.health import DECISIONS, ENDED, REWARDED, SURPRISE
 from neupl.learning.samples import (
@@ -24,10 +24,12 @@ from neupl.learning.samples import (
     OTHER_MOVES,
     OTHER_VECTORS,
     REWARDS,
+    STARTS,
     Episodes,
     Sample,
 )
-from neupl.population.acting import by_seat, take_rows
+from neupl.population.acting import by_seat
+from neupl.population.policies import take_rows
 from neupl.population.wrapper import PopulationEnv
 
 NO_ROW = -1
@@ -48,11 +50,12 @@ class Rollout:
         fold: bool,
         pixel_places: IntArray | None = None,
         central: bool = False,
+        memory: int = 0,
     ) -> None:
         """With `fold`, a frame with one legal action joins the decision before it, and makes no row.
 
         With the network's `pixel_places`, a row keeps only those bytes. For a `central` critic, it also has
-        the other seat's view and move.
+        the other seat's view and move, and with `memory` the seat's state before that frame.
         """
         self.env = env
         self._agents, self._rows, self._fragment = agents, rows, fragment
@@ -67,6 +70,9 @@ class Rollout:
         if central:
             self._seen[OTHER_VECTORS] = np.zeros_like(self._seen[VECTOR])
             self._seen[OTHER_MOVES] = np.zeros(capacity, np.int64)
+        if memory:
+            self._seen[MEMORY] = np.zeros((capacity, memory), np.float32)
+            self._seen[STARTS] = np.zeros(capacity, np.bool_)
         self._numbers: Arrays = {
             **{key: np.zeros(capacity, np.int64) for key in ("seat", AGENTS, OPPONENTS, ACTIONS)},
             **{key: np.zeros(capacity, np.float32) for key in (LOG_PROBS, IMPORTANCE, REWARDS, DISCOUNTS)},
@@ -107,14 +113,16 @@ class Rollout:
     def _play_frame(self) -> FloatArray:
         """Returns the episodes that ended: learner, opponent, return, length, and whether it was practice."""
         env, numbers = self.env, self._numbers
+        self._note_memory(seats := _deciding(env.game.masks, env.learning, self._fold))
         actions, log_probs = env.decide()
         if self._moves is not None:
             _note_moves(env.game.masks, actions, self._moves)
-        self._add_rows(_deciding(env.game.masks, env.learning, self._fold), actions, log_probs)
+        self._add_rows(seats, actions, log_probs)
         step = env.advance(actions)
         ledger = (self._open, numbers[REWARDS], numbers[DISCOUNTS])
         cut_short = _credit(*step[1:], env.rows, *ledger, self._gamma, self._scale)
         if len(cut_short):  # a time limit bootstraps from the last observation
+            self._note_memory(cut_short)
             self._add_rows(cut_short, actions, log_probs)
             numbers[LOSS_MASK][self._open[cut_short]] = False
             self._open[cut_short] = NO_ROW
@@ -127,6 +135,13 @@ class Rollout:
     def _visible(self) -> Arrays:
         masks = self.env.game.masks
         return {**by_seat(self.env.game), MASKS: masks.reshape(-1, masks.shape[-1])}
+
+    def _note_memory(self, seats: IntArray) -> None:
+        """For the rows that these seats are about to get."""
+        if MEMORY in self._seen:
+            rows, states = slice(self._size, self._size + len(seats)), self._seen[MEMORY]
+            states[rows] = self.env.memory.reshape(len(self._open), -1)[seats, : states.shape[1]]
+            self._seen[STARTS][rows] = self._open[seats] == NO_ROW
 
     def _add_rows(self, seats: IntArray, actions: IntArray, log_probs: Float32Array) -> None:
         env, start, end = self.env, self._size, self._size + len(seats)
@@ -150,6 +165,8 @@ class Rollout:
         stored = {**self._seen, **self._numbers}
         waiting = np.flatnonzero(self._open != NO_ROW)
         carried = take_rows(stored, self._open[waiting])
+        if STARTS in carried:
+            carried[STARTS][:] = True
         self._numbers[LOSS_MASK][self._open[waiting]] = False
 
         order = np.argsort(

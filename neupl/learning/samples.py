@@ -8,6 +8,7 @@ from neupl.basics.arrays import Arrays, BoolArray, FloatArray, IntArray
 MASKS, AGENTS, OPPONENTS, DISCOUNTS = "action_mask", "agents", "opponents", "discounts"
 ACTIONS, LOG_PROBS, REWARDS, LOSS_MASK = "actions", "action_logp", "rewards", "loss_mask"
 OTHER_VECTORS, OTHER_MOVES = "other_observation", "other_move"  # see `OtherSeat`
+STARTS = "starts"  # a row whose state is the runner's, and does not follow from the row before
 IMPORTANCE = "importance"  # the policy's probability of the action, over that with which it was played
 ENTROPY_COEFFS = "entropy_coeffs"  # each row's agent's; the learner adds this column
 LOSS_COLUMNS = (MASKS, LOSS_MASK, ACTIONS, LOG_PROBS, IMPORTANCE, ENTROPY_COEFFS, REWARDS, DISCOUNTS)

@@ -15,8 +15,9 @@ from neupl.experiment.config import Game
 from neupl.experiment.player_names import PlayerName, parse_player
 from neupl.experiment.run_folder import find_run
 from neupl.experiment.trained import TrainedRun, open_run
+from neupl.opponents.bots import BotPlayer
 from neupl.opponents.mcts import MctsPlayer
-from neupl.opponents.script import ScriptPlayer
+from neupl.opponents.script import script_player
 from neupl.opponents.trained import RandomPlayer, RunPlayer
 from neupl.population.fixed import PlayerFactory
 from neupl.population.graphs import with_random_player
@@ -37,8 +38,9 @@ def open_opponent(
         return _of_run(name, parsed, open_run(copy or find_run(parsed.argument), notify), game, spec)
     factories: dict[str, PlayerFactory] = {
         "random": RandomPlayer,
-        "script": partial(ScriptPlayer, name, parsed.argument),
+        "script": partial(script_player, name, parsed.argument),
         "mcts": partial(MctsPlayer, parsed.number or 0),
+        "bot": partial(BotPlayer, parsed.argument),
     }
     with closing(game.make(1, 0)) as trial:
         factories[parsed.kind](trial, np.random.default_rng(0)).begin(np.zeros(1, np.int64))

@@ -1,5 +1,6 @@
 """`script:MODULE:FACTORY`: a user's own player, on the game's own observation."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,19 @@ from neupl.envs.batched import SEATS, BatchedGame
 from neupl.population.fixed import FixedPlayer
 
 
+def script_player(name: str, reference: str, game: BatchedGame, rng: np.random.Generator) -> FixedPlayer:
+    """A factory's `for_a_batch(game, rng)`, if it has one, plays all of its seats at once."""
+    factory = import_named(reference)
+    with as_users_own(name, UserError):
+        whole = factory.for_a_batch(game, rng) if hasattr(factory, "for_a_batch") else None
+    return whole or ScriptPlayer(name, factory, game)
+
+
 class ScriptPlayer(FixedPlayer):
     """A script may remember things, so each seat has one of its own."""
 
-    def __init__(self, name: str, reference: str, game: BatchedGame, rng: np.random.Generator) -> None:
-        self._name, self._factory, self._game = name, import_named(reference), game
+    def __init__(self, name: str, factory: Callable[[], Any], game: BatchedGame) -> None:
+        self._name, self._factory, self._game = name, factory, game
         self._scripts: dict[int, Any] = {}
 
     def begin(self, seats: IntArray) -> None:

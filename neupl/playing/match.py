@@ -9,8 +9,9 @@ from neupl.basics.errors import UserError
 from neupl.envs.batched import SEATS
 from neupl.experiment.trained import TrainedRun
 from neupl.playing.scenes import style_of, view_of
-from neupl.population.acting import RANDOM_PLAYER, by_seat, probabilities, take_rows
+from neupl.population.acting import by_seat, chances_of
 from neupl.population.graphs import with_random_player
+from neupl.population.policies import blank_memory, take_rows
 
 MOST_FRAMES_UNASKED = 10_000
 
@@ -24,6 +25,7 @@ class Match:
         run.require_agent(self._agent)
         self.game = run.make_game(1, int(rng.integers(2**62)))
         self.game.reset()
+        self._memory = blank_memory(run.policy, 1)[:, 0]
         self._score, self._over, self._reply = 0.0, False, ""
         self._chances: list[tuple[str, float]] = []
         self._skip_to_a_choice()
@@ -73,8 +75,5 @@ class Match:
 
     def _agents_chances(self) -> FloatArray:
         rows = np.array([1 - self._seat])
-        masks = self.game.masks[0, rows]
-        logits = np.zeros(masks.shape, np.float32)
-        if self._agent != RANDOM_PLAYER and masks.sum() > 1:
-            logits = self._run.policy(take_rows(by_seat(self.game), rows), np.array([self._agent]))
-        return probabilities(logits, masks)[0]
+        seen, masks = take_rows(by_seat(self.game), rows), self.game.masks[0, rows]
+        return chances_of(self._run.policy, seen, masks, np.array([self._agent]), self._memory)[0]

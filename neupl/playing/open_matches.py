@@ -12,7 +12,7 @@ from neupl.basics.settings import Settings
 from neupl.experiment.trained import TrainedRun, network_of
 from neupl.playing.match import Match
 from neupl.playing.scenes import style_of
-from neupl.population.acting import network_policy
+from neupl.population.policies import network_policy
 
 MOST_MATCHES = 8
 

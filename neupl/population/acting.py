@@ -1,73 +1,15 @@
 """Choosing every seat's action with one network pass, which leaves out the seats that need none."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
-import torch
 
 from neupl.basics.arrays import Arrays, BoolArray, Float32Array, FloatArray, IntArray
 from neupl.basics.compiling import compiled
 from neupl.basics.errors import UserError
-from neupl.envs.batched import SEATS, VECTOR, BatchedGame
-from neupl.kernels import copy_of_networks, standing_in
-from neupl.models.base import PopulationNetwork
+from neupl.envs.batched import SEATS, BatchedGame
+from neupl.population.policies import Policy, Remembering, logits_of
 
 RANDOM_PLAYER = 0
-NO_EXPLORATION = np.zeros(0, np.float32)
-Policy = Callable[[Arrays, IntArray], Float32Array]  # observations and agents (from 1) to unmasked logits
-
-
-def network_policy(network: PopulationNetwork) -> Policy:
-    """Plays the network's weights as they are at each call, in plain torch."""
-
-    @torch.inference_mode()
-    def policy(observations: Arrays, agents: IntArray) -> Float32Array:
-        device = network.graph.device
-        tensors = {key: torch.as_tensor(array, device=device) for key, array in observations.items()}
-        return network(tensors, torch.as_tensor(agents, device=device)).numpy(force=True)
-
-    return policy
-
-
-@torch.no_grad()
-def snapshot_policy(network: PopulationNetwork) -> Policy:
-    """`network_policy` for weights that do not change while it is in use, and so can be played faster."""
-    layers, copies = network.actor_layers(), dict[Any, Any]()
-    actor = None if layers is None else copy_of_networks(layers)
-    if actor is not None and not network.game.pixel_shape:
-        return lambda observations, agents: actor(observations[VECTOR], agents - 1)
-    whole = network_policy(network)
-
-    def policy(observations: Arrays, agents: IntArray) -> Float32Array:
-        with standing_in(copies), torch.inference_mode():
-            if actor is None:
-                return whole(observations, agents)
-            features = network.encode({key: torch.as_tensor(array) for key, array in observations.items()})
-            return actor(features.numpy(), agents - 1)
-
-    return policy
-
-
-def joined_policy(first: Policy, first_size: int, second: Policy) -> Policy:
-    """Two populations as one, the second's agents numbered on from the first's."""
-
-    def policy(observations: Arrays, agents: IntArray) -> Float32Array:
-        early, late = np.flatnonzero(agents <= first_size), np.flatnonzero(agents > first_size)
-        parts = [
-            part(take_rows(observations, rows), agents[rows] - offset)
-            for part, rows, offset in ((first, early, 0), (second, late, first_size))
-            if len(rows)
-        ]
-        logits = np.empty((len(agents), parts[0].shape[1]), np.float32)
-        logits[np.concatenate([early, late])] = np.concatenate(parts)
-        return logits
-
-    return policy
-
-
-def take_rows(arrays: Arrays, rows: IntArray) -> Arrays:
-    return {key: array.take(rows, axis=0) for key, array in arrays.items()}
+NO_EXPLORATION, NO_MEMORY = np.zeros(0, np.float32), np.zeros((0, SEATS, 0), np.float32)
 
 
 def by_seat(game: BatchedGame) -> Arrays:
@@ -82,24 +24,47 @@ def probabilities(logits: Float32Array, masks: BoolArray) -> FloatArray:
     return weights / weights.sum(axis=-1, keepdims=True)
 
 
+def consulted(policy: Policy, masks: BoolArray, agents: IntArray) -> IntArray:
+    """The rows that go through the network."""
+    wanted = masks.sum(axis=1) > 1
+    if isinstance(policy, Remembering) and policy.watching:
+        wanted |= policy.watching(agents)
+    return np.flatnonzero(wanted & (agents > RANDOM_PLAYER))
+
+
+def chances_of(
+    policy: Policy, observations: Arrays, masks: BoolArray, agents: IntArray, memory: Float32Array
+) -> FloatArray:
+    """`[rows, actions]`, for agents from 0. Their `memory` moves on in place."""
+    logits = np.zeros(masks.shape, np.float32)
+    if len(rows := consulted(policy, masks, agents)):
+        logits[rows] = logits_of(policy, observations, agents, memory, rows)
+    return probabilities(logits, masks)
+
+
 def choose_actions(
     game: BatchedGame,
     players: IntArray,
     policy: Policy,
     rng: np.random.Generator,
     exploration: Float32Array = NO_EXPLORATION,
+    memory: Float32Array = NO_MEMORY,
 ) -> tuple[IntArray, Float32Array]:
     """Actions and their log-probabilities, `[games, seats]` like `players`, the agent in each seat.
 
     `exploration` is each seat's chance to play uniformly instead. The probabilities stay the policy's.
+    A policy that remembers needs its `blank_memory`, which moves on in place.
     """
     masks, agents = game.masks.reshape(players.size, -1), players.reshape(-1)
     uniforms = rng.random(players.size)
     actions, log_probs, rows = _choose_uniformly(masks, agents, uniforms)
     if actions.min() < 0:
         raise UserError("The game gave a mask with no legal action. A seat that waits needs exactly one.")
+    if isinstance(policy, Remembering) and policy.watching:
+        rows = consulted(policy, masks, agents)
     if len(rows):
-        logits = policy(take_rows(by_seat(game), rows), agents[rows])
+        states = memory.reshape(SEATS * len(memory), memory.shape[2])
+        logits = logits_of(policy, by_seat(game), agents, states, rows)
         _sample(logits, rows, masks, uniforms, exploration, actions, log_probs)
     return actions.reshape(players.shape), log_probs.reshape(players.shape)
 

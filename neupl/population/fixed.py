@@ -31,14 +31,18 @@ class FixedPlayers:
         self, factories: Sequence[PlayerFactory], game: BatchedGame, rng: np.random.Generator
     ) -> None:
         self._players = {-number: seat(game, rng) for number, seat in enumerate(factories, start=1)}
+        self._seated: list[tuple[FixedPlayer, IntArray]] = []
 
     def begin(self, players: IntArray, games: IntArray) -> None:
         """`players` is `[games, seats]`."""
+        if not self._players:
+            return
         for number, player in self._players.items():
             rows, seats = np.nonzero(players[games] == number)
             player.begin(2 * games[rows] + seats)
+        present = np.unique(players[players < 0])[::-1].tolist()
+        self._seated = [(self._players[number], np.flatnonzero(players == number)) for number in present]
 
-    def act(self, players: IntArray, actions: IntArray) -> None:
-        for number, player in self._players.items():
-            if len(seats := np.flatnonzero(players == number)):
-                player.act(seats, actions.reshape(-1))
+    def act(self, actions: IntArray) -> None:
+        for player, seats in self._seated:
+            player.act(seats, actions.reshape(-1))

@@ -11,8 +11,8 @@ from neupl.basics.arrays import FloatArray
 from neupl.envs import make_batched
 from neupl.envs.batched import SeatView
 from neupl.envs.parallel_view import legal_action, observation_space
-from neupl.population.acting import Policy
 from neupl.population.matchmaking import Matchmaker
+from neupl.population.policies import Policy
 from neupl.population.wrapper import PopulationEnv
 
 

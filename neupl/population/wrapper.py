@@ -8,9 +8,10 @@ import numpy as np
 from neupl.basics.arrays import BoolArray, Float32Array, IntArray
 from neupl.basics.compiling import compiled
 from neupl.envs.batched import SEATS, BatchedGame
-from neupl.population.acting import RANDOM_PLAYER, Policy, choose_actions
+from neupl.population.acting import RANDOM_PLAYER, choose_actions
 from neupl.population.fixed import FixedPlayers, PlayerFactory
 from neupl.population.matchmaking import Matchmaker
+from neupl.population.policies import Policy, blank_memory
 
 STOCK = 8  # pairings for each game are drawn at a time: a call to numpy costs as much as hundreds of them
 NEVER = 2**62
@@ -50,6 +51,7 @@ class PopulationEnv:
         self.learning: BoolArray = np.zeros(game.games * SEATS, np.bool_)  # the seats that are trained on
         self.exploration: Float32Array = np.zeros(game.games * SEATS, np.float32)  # see `choose_actions`
         self._players: IntArray = np.zeros(game.games * SEATS, np.int64)
+        self.memory = blank_memory(policy, game.games)
         self._frame, self._cut_at = 0, np.full(game.games, NEVER)
         self._fixed = FixedPlayers(fixed, game, rng)
         self.follow(matchmaker)
@@ -75,6 +77,7 @@ class PopulationEnv:
             self._matchmaker.exploration,
         )
         self._stock = self._stock[len(which) :]
+        self.memory[which] = 0
         self.game.restart(true)
         if len(anywhere):
             self.game.restart_anywhere(anywhere)
@@ -85,8 +88,10 @@ class PopulationEnv:
     def decide(self) -> tuple[IntArray, Float32Array]:
         """Both seats' actions and log-probabilities from one pass of the policy."""
         players = self._players.reshape(-1, SEATS)
-        actions, log_probs = choose_actions(self.game, players, self.policy, self.rng, self.exploration)
-        self._fixed.act(players, actions)
+        actions, log_probs = choose_actions(
+            self.game, players, self.policy, self.rng, self.exploration, self.memory
+        )
+        self._fixed.act(actions)
         return actions, log_probs
 
     def advance(self, actions: IntArray) -> LearnerStep:
@@ -104,7 +109,9 @@ class PopulationEnv:
         """`advance` for a caller who chooses the learners' actions itself."""
         players = self._players.copy()
         players[self.rows] = RANDOM_PLAYER  # costs no network pass, and is overwritten below
-        actions, _ = choose_actions(self.game, players.reshape(-1, SEATS), self.policy, self.rng)
+        actions, _ = choose_actions(
+            self.game, players.reshape(-1, SEATS), self.policy, self.rng, memory=self.memory
+        )
         actions.put(self.rows, learner_actions)
         return self.advance(actions)
 

@@ -15,7 +15,7 @@ from neupl.envs.batched import NoPicture
 from neupl.evaluation.results import Results, RunResult
 from neupl.experiment.trained import TrainedRun
 from neupl.experiment.yaml_text import dump_yaml
-from neupl.population.acting import Policy
+from neupl.population.policies import Policy
 from neupl.report import curves, heat_maps, standings
 from neupl.report.captions import CAPTIONS
 from neupl.report.csv_tables import file_label, write_tables

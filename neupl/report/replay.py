@@ -8,7 +8,8 @@ from PIL import Image, ImageDraw
 
 from neupl.basics.arrays import UInt8Array
 from neupl.experiment.trained import TrainedRun
-from neupl.population.acting import RANDOM_PLAYER, Policy, choose_actions
+from neupl.population.acting import RANDOM_PLAYER, choose_actions
+from neupl.population.policies import Policy, blank_memory
 from neupl.report.style import BLUE, ORANGE
 
 MAX_FRAMES = 2000
@@ -32,10 +33,11 @@ def record(run: TrainedRun, first: int, second: int, seed: int, policy: Policy |
     game, rng, players = run.make_game(1, seed), np.random.default_rng(seed), np.array([[first, second]])
     try:
         game.reset()
-        total, over = 0.0, False
+        total, over, policy = 0.0, False, policy or run.policy
+        memory = blank_memory(policy, 1)
         pictures = [_captioned(game.render(0), names, total)]
         while not over and len(pictures) <= MAX_FRAMES:
-            step = game.advance(choose_actions(game, players, policy or run.policy, rng)[0])
+            step = game.advance(choose_actions(game, players, policy, rng, memory=memory)[0])
             total, over = total + float(step.rewards[0, 0]), bool(step.terminated[0] or step.truncated[0])
             pictures.append(_captioned(game.render(0), names, total))
     finally:

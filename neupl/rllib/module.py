@@ -14,9 +14,9 @@ from ray.rllib.core.rl_module.apis import (
 from ray.rllib.core.rl_module.torch import TorchRLModule
 from torch import Tensor
 
-from neupl.envs.batched import PIXELS, VECTOR
+from neupl.envs.batched import MEMORY, PIXELS, VECTOR
 from neupl.learning.plan import TrainingPlan
-from neupl.learning.samples import AGENTS, MASKS, OPPONENTS, OTHER_MOVES, OTHER_VECTORS
+from neupl.learning.samples import AGENTS, MASKS, OPPONENTS, OTHER_MOVES, OTHER_VECTORS, STARTS
 from neupl.models.base import OtherSeat, PopulationNetwork, masked
 
 Batch = Mapping[str, Tensor]
@@ -42,7 +42,7 @@ class PopulationModule(TorchRLModule, ValueFunctionAPI, TargetNetworkAPI):
     def _forward_train(self, batch: Batch, **kwargs: Any) -> dict[str, Tensor]:
         """Values too, since data parallelism only follows what this call computes."""
         with self._precision():
-            features = self.network.encode(_observations(batch))
+            features = _features(self.network, batch)
             pair = batch[AGENTS], batch[OPPONENTS]
             if self.network.central:
                 other = OtherSeat(batch[OTHER_VECTORS], batch[OTHER_MOVES])
@@ -74,7 +74,7 @@ class PopulationModule(TorchRLModule, ValueFunctionAPI, TargetNetworkAPI):
         """Masked logits. A row with one legal action has probability 1 and no gradient, so needs no pass."""
         masks, agents = batch[MASKS], batch[AGENTS]
         with self._precision():
-            features = network.encode(_observations(batch)) if features is None else features
+            features = _features(network, batch) if features is None else features
             if self.plan.folds:  # hardly any such row is left
                 return masked(network.actor(features, agents).float(), masks)
             rows = (masks.sum(1) > 1).nonzero()[:, 0]
@@ -86,5 +86,8 @@ class PopulationModule(TorchRLModule, ValueFunctionAPI, TargetNetworkAPI):
         return torch.autocast(self.network.graph.device.type, torch.bfloat16, enabled=enabled)
 
 
-def _observations(batch: Batch) -> dict[str, Tensor]:
-    return {key: batch[key] for key in (VECTOR, PIXELS) if key in batch}
+def _features(network: PopulationNetwork, batch: Batch) -> Tensor:
+    features = network.encode({key: batch[key] for key in (VECTOR, PIXELS) if key in batch})
+    if not network.memory:
+        return features
+    return torch.cat([features, network.unroll(features, batch[MEMORY], batch[STARTS], batch[AGENTS])], 1)

@@ -19,8 +19,8 @@ from neupl.learning.plan import TrainingPlan
 from neupl.learning.rollout import Rollout
 from neupl.learning.samples import Broadcast, GameFailure, Sample
 from neupl.models import PopulationNetwork
-from neupl.population.acting import Policy, joined_policy, snapshot_policy
 from neupl.population.matchmaking import Matchmaker
+from neupl.population.policies import Policy, joined_policy, snapshot_policy
 from neupl.population.wrapper import PopulationEnv
 
 
@@ -110,6 +110,7 @@ class PopulationRunner(EnvRunner):
             plan.folds,
             self.network.pixel_places(),
             self.network.central,
+            self.network.memory,
         )
 
     def _policy(self) -> Policy:

@@ -7,10 +7,10 @@ from contextlib import closing, suppress
 import numpy as np
 
 from neupl.envs.batched import MakeGame, TooLargeToSolve
-from neupl.evaluation.exact import exploitability_of
+from neupl.evaluation.exact import can_judge, exploitability_of
 from neupl.experiment.checkpoints import Checkpoint
 from neupl.experiment.trained import network_of
-from neupl.population.acting import snapshot_policy
+from neupl.population.policies import snapshot_policy
 
 MOST_OF_THE_TIME = 0.03
 FIRST_GUESS = 0.15  # seconds that one measurement takes
@@ -32,6 +32,9 @@ class ExactWatch:
             return {}
         began, checkpoint = time.monotonic(), population()
         policy = snapshot_policy(network_of(checkpoint))
+        if not can_judge(self._judge, policy):
+            self._judge = None
+            return {}
         figure = exploitability_of(self._judge, policy, checkpoint.state.graph[-1:])[0]
         self._took = time.monotonic() - began
         self._spent += self._took

@@ -10,7 +10,7 @@ from neupl.evaluation.metrics import nash_mixture
 from neupl.experiment.checkpoints import Counters
 from neupl.experiment.trained import load_weights
 from neupl.learning.plan import TrainingPlan
-from neupl.population.acting import snapshot_policy
+from neupl.population.policies import snapshot_policy
 from neupl.training.schedule import Concurrent
 
 PATIENCE = 4  # times as long as an estimate took, at least, is spent training before the next

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from neupl.experiment.trained import TrainedRun
 
 FORMAT_VERSION, OPSET = 1, 17
-AGENT, OUTPUT = "agent", "probabilities"
+AGENT, OUTPUTS = "agent", ("probabilities", "next_memory")
 TRIED_FRAMES, TOLERANCE = 7, 1e-3
 
 
@@ -54,8 +54,9 @@ def _some_inputs(run: "TrainedRun") -> "Arrays":
     """From random play, in the order that `ExportedPolicy` takes them."""
     import numpy as np
 
-    from neupl.envs.batched import MASK
+    from neupl.envs.batched import MASK, MEMORY
     from neupl.envs.probe import random_actions
+    from neupl.population.policies import memory_size
 
     rng, frames = np.random.default_rng(0), []
     with closing(run.make_game(1, 0)) as game:
@@ -63,6 +64,8 @@ def _some_inputs(run: "TrainedRun") -> "Arrays":
         for _ in range(TRIED_FRAMES):
             agents = rng.integers(1, run.size + 1, size=(1, 2))
             arrays = {MASK: game.masks, AGENT: agents, **game.observations}
+            if size := memory_size(run.policy):
+                arrays[MEMORY] = rng.uniform(-1, 1, (1, 2, size)).astype(np.float32)
             frames.append({name: array[0].copy() for name, array in arrays.items()})
             game.step(random_actions(game.masks, rng))
     return {name: np.concatenate([frame[name] for frame in frames]) for name in frames[0]}
@@ -75,15 +78,16 @@ def _model(run: "TrainedRun", inputs: "Arrays") -> bytes:
     from neupl.experiment.trained import network_of
     from neupl.models.exported import ExportedPolicy
 
-    traced = io.BytesIO()
+    traced, network = io.BytesIO(), network_of(run.checkpoint)
+    outputs = OUTPUTS[: 1 + bool(network.memory)]
     with warnings.catch_warnings(action="ignore"):
         torch.onnx.export(
-            ExportedPolicy(network_of(run.checkpoint)),
+            ExportedPolicy(network),
             tuple(map(torch.from_numpy, inputs.values())),
             traced,  # type: ignore[arg-type]
             input_names=list(inputs),
-            output_names=[OUTPUT],
-            dynamic_axes={name: {0: "batch"} for name in (*inputs, OUTPUT)},
+            output_names=list(outputs),
+            dynamic_axes={name: {0: "batch"} for name in (*inputs, *outputs)},
             opset_version=OPSET,
             dynamo=False,  # the newer exporter needs one more library, and takes many times as long
         )
@@ -99,12 +103,15 @@ def _model(run: "TrainedRun", inputs: "Arrays") -> bytes:
 
 
 def _largest_difference(model: bytes, run: "TrainedRun", inputs: "Arrays") -> float:
+    import numpy as np
     import onnxruntime
 
-    from neupl.envs.batched import MASK
-    from neupl.population.acting import probabilities
+    from neupl.envs.batched import MASK, MEMORY
+    from neupl.population.acting import chances_of
 
     session = onnxruntime.InferenceSession(model, providers=["CPUExecutionProvider"])
-    theirs = session.run(None, {entry.name: inputs[entry.name] for entry in session.get_inputs()})[0]
-    seen = {name: array for name, array in inputs.items() if name not in (MASK, AGENT)}
-    return float(abs(theirs - probabilities(run.policy(seen, inputs[AGENT]), inputs[MASK])).max())
+    theirs = session.run(None, {entry.name: inputs[entry.name] for entry in session.get_inputs()})
+    seen = {name: array for name, array in inputs.items() if name not in (MASK, AGENT, MEMORY)}
+    memory = inputs.get(MEMORY, np.zeros((0, 0), np.float32)).copy()
+    ours = chances_of(run.policy, seen, inputs[MASK], inputs[AGENT], memory), memory
+    return float(np.max([abs(one - other).max() for one, other in zip(theirs, ours, strict=False)]))

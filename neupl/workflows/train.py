@@ -169,6 +169,13 @@ def _try_network(plan: "TrainingPlan") -> None:
     observations |= {PIXELS: torch.zeros(2, *game.pixel_shape, dtype=torch.uint8)} if game.pixel_shape else {}
     with as_users_own(plan.config.model.name):
         features = network.encode(observations)
+        if size := network.memory:
+            state = network.remember(features, torch.zeros(2, size), agents)
+            if state.shape != (2, size):
+                raise UserError(
+                    f"For 2 rows, remember must give the shape (2, {size}), not {(*state.shape,)}."
+                )
+            features = torch.cat([features, state], 1)
         shapes = [
             tuple(network.actor(features, agents).shape),
             (2,) if network.central else tuple(network.critic(features, agents, agents).shape),

@@ -17,7 +17,7 @@ from neupl.kernels.tiles import ADD, ADD_RELU, GATE
 from neupl.learning.loss import Coefficients, Outputs, Rows, appo_loss
 from neupl.models import make_network
 from neupl.models.light import LightNetwork, Options
-from neupl.population.acting import network_policy, snapshot_policy
+from neupl.population.policies import network_policy, snapshot_policy
 
 
 @pytest.mark.parametrize("rows", [1, 7, 1500])

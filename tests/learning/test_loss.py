@@ -16,8 +16,8 @@ from neupl.learning.loss import Coefficients, Outputs, Rows, appo_loss, vtrace
 from neupl.learning.plan import TrainingPlan
 from neupl.learning.rollout import BOOTSTRAP_LOG_PROB, Rollout
 from neupl.models.base import masked
-from neupl.population.acting import network_policy
 from neupl.population.matchmaking import Matchmaker
+from neupl.population.policies import network_policy
 from neupl.population.wrapper import PopulationEnv
 from neupl.rllib.algorithm import rllib_config
 from neupl.training.schedule import first_graph

@@ -6,8 +6,8 @@ import neupl
 from neupl.envs import make_batched
 from neupl.learning.rollout import Rollout
 from neupl.models import make_network
-from neupl.population.acting import snapshot_policy
 from neupl.population.matchmaking import Matchmaker
+from neupl.population.policies import snapshot_policy
 from neupl.population.wrapper import PopulationEnv
 from tests.helpers import Counting, constant_policy
 

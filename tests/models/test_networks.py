@@ -12,7 +12,8 @@ from neupl.envs.probe import random_vectors
 from neupl.models import make_network
 from neupl.models.per_agent import PerAgentMLP
 from neupl.models.whitening import Whitening
-from neupl.population.acting import by_seat, network_policy, snapshot_policy
+from neupl.population.acting import by_seat
+from neupl.population.policies import network_policy, snapshot_policy
 
 
 def network_for(name, game, agents):

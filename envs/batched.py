@@ -17,9 +17,32 @@ MASK = "action_mask"
 MEMORY = "memory"  # a player's recurrent state, where it stands beside these
 PLAYERS = ("player_0", "player_1")
 LONG_GAME_CHOICES = 12
+SMALLEST_GRID = 4  # cells on a side
 TIE = 1e-11  # exact values that differ by less than this share of the largest payoff are equal
 TAKE_THE_DIFFERENCE = "To train on half the difference between the two, set game.rewards=difference."
 SEAT_COLOURS = ("#0072b2", "#e69f00")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A part of the vector that is a board, flattened."""
+
+    start: int
+    shape: tuple[int, int, int]  # (planes, height, width), or with `planes_last` (height, width, planes)
+    planes_last: bool = False
+
+    @classmethod
+    def of(cls, start: int, shape: Sequence[int], planes_last: bool = False) -> "Grid | None":
+        """None for a shape that is no board, or so small that one layer takes it all in."""
+        shape, planes_last = ((1, *shape), False) if len(shape) == 2 else (shape, planes_last)
+        if len(shape) != 3 or min(shape[:2] if planes_last else shape[1:]) < SMALLEST_GRID:
+            return None
+        return cls(start, (int(shape[0]), int(shape[1]), int(shape[2])), planes_last)
+
+    def places(self) -> IntArray:
+        """`[height, width, planes]`, in the vector."""
+        places = self.start + np.arange(np.prod(self.shape)).reshape(self.shape)
+        return places if self.planes_last else places.transpose(1, 2, 0)
 
 
 @dataclass(frozen=True)
@@ -41,9 +64,12 @@ class GameSpec:
     turn_based: bool = False  # whether a seat that waits sees nothing, so that its frame must be folded
     shaped: bool = False  # whether steps carry shaped rewards; random play finds it out
     version: int = 1  # of the rules; runs under different versions are never compared
-    # Random play fills these in.
+    # Random play fills in the next two.
     starts_anywhere: bool = False  # whether the game has a `restart_anywhere` of its own
     choices: float = 0.0  # that a seat makes in an episode
+    grid: Grid | None = None
+    hides_nothing: bool = False  # whether the seats move in turns, and both always know the whole state
+    parts: int = 1  # steps of the batch in which one frame's actions are chosen, part by part
 
     @property
     def long(self) -> bool:
@@ -182,6 +208,10 @@ class BatchedGame(ABC):
     def facts(self) -> dict[str, str]:
         """What neupl made of a foreign game, by topic. Complete only once it has been played."""
         return {}
+
+    def seen_to_hide_nothing(self) -> bool:
+        """For `GameSpec.hides_nothing`. Known only once it has been played."""
+        return self.spec.hides_nothing
 
     def options_seen(self) -> dict[str, Any]:
         """Options that suit the game better than it declares. Known only once it has been played."""

@@ -81,6 +81,7 @@ def play_randomly(name: str, make_game: MakeGame) -> RandomPlay:
         entropy_coeff=spec.entropy_coeff or round(float(entropy), 2),
         shaped=shaped,
         starts_anywhere=game.starts_anywhere,
+        hides_nothing=in_turns and game.seen_to_hide_nothing(),
         choices=round(choices / (SEATS * max(1, episodes)), 1),
     )
     length = ended_at.sum() / max(1, episodes)

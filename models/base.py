@@ -34,7 +34,9 @@ class PopulationNetwork(nn.Module, ABC):
     agents_own_their_weights = False  # true where training one agent changes no other's actor
     central = False  # true where `action_values` takes the place of `critic`
     memory = 0  # the size of the recurrent state
-    folds = True  # whether a frame with one legal action passes that state by; the run sets it
+    # The run sets these two.
+    folds = True  # whether a frame with one legal action passes that state by
+    plays_best = False  # whether a player takes the likeliest action, and does not sample
 
     def __init_subclass__(cls) -> None:
         """Runners play `actor_layers`, so a class that changes the actor must not inherit its parent's."""
@@ -44,6 +46,7 @@ class PopulationNetwork(nn.Module, ABC):
     def __init__(self, game: GameSpec, agents: int, opponents: int) -> None:
         super().__init__()
         self.game = game
+        self.encodes = bool(game.pixel_shape)  # whether `actor_layers` read the features, or the raw vector
         self.register_buffer("graph", torch.zeros(agents, opponents))
 
     @abstractmethod
@@ -84,7 +87,7 @@ class PopulationNetwork(nn.Module, ABC):
         return self.actor(nn.functional.pad(features, (0, self.memory)) if self.memory else features, agents)
 
     def actor_layers(self) -> Layers | None:
-        """Of actors that are plain ReLU networks. They read the raw vector or, with pixels, the features."""
+        """Of actors that are plain ReLU networks."""
         return None
 
     def memory_layers(self) -> Layers | None:

@@ -21,13 +21,16 @@ class ExportedPolicy(nn.Module):
 
     def forward(self, masks: Tensor, agents: Tensor, *seen: Tensor) -> tuple[Tensor, ...]:
         inputs = dict(zip(self._keys, seen, strict=False))
-        if PIXELS in inputs:  # ONNX cannot reshape a batch of no rows, so one row more goes through
+        if self.network.encodes:  # ONNX cannot reshape a batch of no rows, so one row more goes through
             padded = {key: _with_one_more_row(tensor) for key, tensor in inputs.items()}
             outputs = _outputs(self.network, padded, _with_one_more_row(agents).clamp(min=1))[:-1]
         else:
             outputs = _outputs(self.network, inputs, agents.clamp(min=1))
         actions, plays = len(self.network.game.actions), (agents > 0)[:, None]
-        chances = masked(outputs[:, :actions] * plays, masks).softmax(1)
+        logits = masked(outputs[:, :actions] * plays, masks)
+        if self.network.plays_best:
+            logits = masked(torch.zeros_like(logits), logits == logits.amax(1, keepdim=True))
+        chances = logits.softmax(1)
         if MEMORY not in inputs:
             return (chances,)
         moves_on = plays & (masks.float().sum(1, keepdim=True) > float(self.network.folds))
@@ -42,7 +45,7 @@ def _outputs(network: PopulationNetwork, inputs: Observations, agents: Tensor) -
     """The logits, and after them any next state."""
     observations = {key: tensor for key, tensor in inputs.items() if key != MEMORY}
     if (layers := network.actor_layers()) is not None:
-        features = network.encode(observations) if PIXELS in inputs else inputs[VECTOR]
+        features = network.encode(observations) if network.encodes else inputs[VECTOR]
         if (gates := network.memory_layers()) is None:
             return _run(layers, features, agents)
         memory = gated(_run(gates, features, agents), inputs[MEMORY])

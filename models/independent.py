@@ -6,7 +6,7 @@ from torch import Tensor, nn
 from neupl.basics.arrays import Float32Array
 from neupl.envs.batched import VECTOR, GameSpec
 from neupl.models.base import Layers, Observations, OtherSeat, PopulationNetwork, dueling
-from neupl.models.light import Options
+from neupl.models.light import Options, reads_a_grid
 from neupl.models.memory import GatedMemory, WithGatedMemory
 from neupl.models.per_agent import PerAgentMLP
 from neupl.models.separate import SeparateNetworks
@@ -76,8 +76,8 @@ class IndependentNetwork(WithGatedMemory):
 def independent_network(
     game: GameSpec, agents: int, opponents: int, options: Options, memory: int = 0
 ) -> PopulationNetwork:
-    """With pixels, each agent needs an encoder too."""
-    if game.pixel_shape:
+    """With pixels or a board, each agent needs an encoder too."""
+    if game.pixel_shape or reads_a_grid(game, options):
         return SeparateNetworks(
             game, agents, opponents, lambda: SharedNetwork(game, 1, opponents, options, memory)
         )

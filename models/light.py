@@ -11,11 +11,12 @@ import torch
 from pydantic import Field
 from torch import Tensor, nn
 
-from neupl.basics.arrays import IntArray
+from neupl.basics.arrays import Float32Array, IntArray
 from neupl.basics.settings import NoneIfAuto, Settings
 from neupl.envs.batched import PIXELS, VECTOR, GameSpec
 from neupl.models.base import Layers, Observations, OtherSeat, dueling, mlp
 from neupl.models.frames import Patches, cut_pixels, encode_frames
+from neupl.models.grid import GridEncoder
 from neupl.models.memory import GatedMemory, WithGatedMemory
 from neupl.models.operations import Lookup, run_on_patches, run_with_offsets
 from neupl.models.per_agent import PerAgentMLP
@@ -30,6 +31,11 @@ class Options(Settings):
     frame_width: int = Field(48, ge=1, le=4096)
     frames: int | None = Field(None, ge=1)  # how many of the latest it reads; by default all
     central_critic: Annotated[bool | None, NoneIfAuto] = None
+    grid: Annotated[bool | None, NoneIfAuto] = None
+
+
+def reads_a_grid(game: GameSpec, options: Options) -> bool:
+    return bool(options.grid and game.grid and not game.pixel_shape)
 
 
 class FrameEncoder(nn.Module):
@@ -71,8 +77,14 @@ class LightNetwork(WithGatedMemory):
     ) -> None:
         super().__init__(game, agents, opponents)
         self.encoder = FrameEncoder(game, options) if game.pixel_shape else None
-        self.agents_own_their_weights = self.encoder is None
-        features, width = game.vector_size + (self.encoder.width if self.encoder else 0), options.critic_width
+        self.grid = (
+            GridEncoder(game.grid, game.vector_size) if reads_a_grid(game, options) and game.grid else None
+        )
+        self.encodes = bool(self.encoder or self.grid)
+        self.agents_own_their_weights, width = not self.encodes, options.critic_width
+        features = (
+            self.grid.width if self.grid else game.vector_size + (self.encoder.width if self.encoder else 0)
+        )
         self.actors = self.actors_class(
             agents, features, options.actor_width, options.actor_width, len(game.actions), memory=memory
         )
@@ -81,7 +93,9 @@ class LightNetwork(WithGatedMemory):
             self.core = GatedMemory(self.actors_class, agents, features, options.actor_width, memory)
         # The critic's first layer, in three parts: a row or an opponent is then a look-up, not a product.
         self.central = bool(options.central_critic)
-        self.critic_features = nn.Linear(features + memory + self.central * game.vector_size, width)
+        self.critic_features = nn.Linear(
+            features + memory + (self.central and not self.grid) * game.vector_size, width
+        )
         self.critic_row = nn.Linear(opponents, width, bias=False)
         self.critic_opponent = nn.Embedding(opponents + 1, width)
         nn.init.normal_(self.critic_opponent.weight, std=0.2)
@@ -89,7 +103,13 @@ class LightNetwork(WithGatedMemory):
         if self.central:
             self.critic_move = nn.Parameter(0.2 * torch.randn(1 + len(game.actions), width))
 
+    def fit_inputs(self, vectors: Float32Array) -> None:
+        if self.grid:
+            self.grid.fit(vectors)
+
     def encode(self, observations: Observations) -> Tensor:
+        if self.grid:
+            return self.grid(observations[VECTOR])
         if self.encoder is None:
             return observations[VECTOR]
         return torch.cat([observations[VECTOR], self.encoder(observations[PIXELS])], 1)
@@ -117,7 +137,7 @@ class LightNetwork(WithGatedMemory):
         return self._critic(features, agents, opponents)[:, 0]
 
     def action_values(self, features: Tensor, other: OtherSeat, agents: Tensor, opponents: Tensor) -> Tensor:
-        both = torch.cat([features, other.vectors], 1)
+        both = features if self.grid else torch.cat([features, other.vectors], 1)
         return dueling(self._critic(both, agents, opponents, (self.critic_move, other.moves)))
 
     def _critic(self, inputs: Tensor, agents: Tensor, opponents: Tensor, *more: Lookup) -> Tensor:

@@ -23,6 +23,7 @@ class SeparateNetworks(PopulationNetwork):
         self.members = nn.ModuleList(make_one() for _ in range(agents))
         first = cast(PopulationNetwork, self.members[0])
         self.central, self.memory, self.folds = first.central, first.memory, first.folds
+        self.encodes = first.encodes
 
     def encode(self, observations: Observations) -> Tensor:
         """Nothing is shared, so the observations only pass through."""
@@ -74,7 +75,7 @@ class SeparateNetworks(PopulationNetwork):
         return self._stacked([one.memory_layers() for one in cast(Iterable[PopulationNetwork], self.members)])
 
     def _stacked(self, each: list[Layers | None]) -> Layers | None:
-        if self.game.pixel_shape or each[0] is None:
+        if self.encodes or each[0] is None:
             return None
         by_layer = (zip(*layers, strict=True) for layers in zip(*cast(list[Layers], each), strict=True))
         return [(torch.cat(weights), torch.cat(biases)) for weights, biases in by_layer]

@@ -18,16 +18,17 @@ class SharedNetwork(LightNetwork):
         self, game: GameSpec, agents: int, opponents: int, options: Options, memory: int = 0
     ) -> None:
         super().__init__(game, agents, opponents, options, memory)
-        self.whitening = whitening_for(game.vector_size)
+        self.whitening = whitening_for(0 if self.grid else game.vector_size)
         self.agents_own_their_weights = False
 
     def stop_sharing(self) -> None:
-        if self.encoder is None:
+        if not self.encodes:
             for networks in self._with_core(self.actors):
                 networks.get_submodule("shared").requires_grad_(False)
             self.agents_own_their_weights = True
 
     def fit_inputs(self, vectors: Float32Array) -> None:
+        super().fit_inputs(vectors)
         self.whitening.fit(vectors)
 
     def encode(self, observations: Observations) -> Tensor:
@@ -38,8 +39,8 @@ class SharedNetwork(LightNetwork):
         return super().action_values(features, whitened, agents, opponents)
 
     def actor_layers(self) -> Layers:
-        return self.actors.layers() if self.encoder else self.whitening.folded_into(self.actors.layers())
+        return self.actors.layers() if self.encodes else self.whitening.folded_into(self.actors.layers())
 
     def memory_layers(self) -> Layers | None:
         layers = super().memory_layers()
-        return layers if self.encoder or not layers else self.whitening.folded_into(layers)
+        return layers if self.encodes or not layers else self.whitening.folded_into(layers)

@@ -16,6 +16,7 @@ from neupl.envs.batched import (
     VECTOR,
     BatchedGame,
     GameSpec,
+    Grid,
     Judge,
     Step,
     TooLargeToSolve,
@@ -183,7 +184,9 @@ def _observer(game: Any) -> Any:
 
 
 def _spec(game: Any, compiled: bool) -> GameSpec:
-    recalls = game.get_type().provides_information_state_tensor
+    kind = game.get_type()
+    recalls = kind.provides_information_state_tensor
+    shape = game.information_state_tensor_shape() if recalls else game.observation_tensor_shape()
     return GameSpec(
         tuple(map(str, range(game.num_distinct_actions()))),
         vector_size=SEATS
@@ -192,4 +195,6 @@ def _spec(game: Any, compiled: bool) -> GameSpec:
         max_batch=MAX_COMPILED_BATCH if compiled else MAX_BATCH,
         compiled=compiled,
         turn_based=True,
+        grid=Grid.of(0, shape),
+        hides_nothing=kind.information == kind.Information.PERFECT_INFORMATION,
     )

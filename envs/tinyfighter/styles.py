@@ -1,4 +1,4 @@
-"""A sparring partner that draws a plan for each episode and keeps to it, which self-play's opponent never does.
+"""A sparring partner that keeps to one plan for a whole episode, as self-play's opponent never does.
 
 Name it as `script:neupl.envs.tinyfighter.styles:Styles`. Its distances suit the default rules.
 """

@@ -18,6 +18,7 @@ class Terminal(Listener):
         self._live = sys.stdout.isatty()
         self._pending = False  # a live line stands unfinished
         self._shown_at = -PIPED_SECONDS
+        self._strength: Mapping[str, float] = {}  # the latest, since few lines have one
 
     def __enter__(self) -> "Terminal":
         return self
@@ -30,7 +31,10 @@ class Terminal(Listener):
         print(text, flush=True)
 
     def progress(self, line: Mapping[str, Any], share_done: float) -> None:
-        self._show(progress_line(line, share_done), last=share_done >= 1)
+        self._strength = line.get("strength", self._strength)
+        self._show(progress_line({**line, "strength": self._strength}, share_done), last=share_done >= 1)
+        if share_done >= 1:
+            self._strength = {}
 
     def counted(self, label: str, done: int, total: int) -> None:
         filled = BAR_WIDTH * done // total
@@ -63,6 +67,8 @@ def progress_line(line: Mapping[str, Any], share_done: float) -> str:
     if share_done > 0:
         minutes, seconds = divmod(round(line["seconds"] * max(0.0, 1 / share_done - 1)), 60)
         parts.append(f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d} left")
+    if strength := line.get("strength"):  # self-play's own returns say nothing
+        return " | ".join([*parts, "against " + ", ".join(f"{who} {x:+.2f}" for who, x in strength.items())])
     returns = list(enumerate(line["returns"], start=1))
     label = "returns"
     if len(returns) > MAX_RETURNS_SHOWN:

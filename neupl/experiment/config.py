@@ -40,6 +40,7 @@ class Population(Settings):
     random_share: Annotated[float | None, NoneIfAuto] = Field(None, ge=0, lt=1)
     anywhere_share: Annotated[float | None, NoneIfAuto] = Field(None, ge=0, lt=1)
     anywhere_frames: Annotated[int | None, NoneIfAuto] = Field(None, ge=0)
+    plays_best: Annotated[bool | None, NoneIfAuto] = None
     opponents: list[str] = Field([], max_length=64)
 
     @field_validator("opponents", mode="before")

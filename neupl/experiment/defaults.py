@@ -63,6 +63,8 @@ def _for_any_population(game: GameSpec) -> Values:
         "population.warm_start": False,
         "population.warm_softening": 0.0,
         "population.settle_in_order": False,
+        "population.plays_best": game.hides_nothing,
+        "model.options.grid": game.grid is not None and not game.pixel_shape,
     }
 
 

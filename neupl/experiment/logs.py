@@ -90,6 +90,8 @@ def _scalars(line: Mapping[str, Any]) -> Iterator[tuple[str, float | None]]:
     for key, tag in PER_AGENT_TAGS.items():
         for agent, value in enumerate(line[key], start=1):
             yield f"{tag}/agent_{agent:02d}", value
+    for opponent, value in line.get("strength", {}).items():
+        yield f"strength/{opponent}", value
     for player, returns in line.get("versus", {}).items():
         for agent, value in enumerate(returns, start=1):
             yield f"versus/{player}/agent_{agent:02d}", value

@@ -10,7 +10,7 @@ BEFORE_THEY_EXISTED: tuple[Sections, ...] = (
         "appo": {"floor_coeff": 0.0, "leniency": 0.0, "magnet_coeff": 0.0},
     },
     {
-        "population": {"warm_softening": 0.0, "settle_in_order": False},
+        "population": {"warm_softening": 0.0, "settle_in_order": False, "plays_best": False},
         "appo": {"exploration": 0.0, "early_softness": 0.0, "drift_coeff": 0.0, "natural_coeff": 0.0},
     },
 )
@@ -30,7 +30,9 @@ def as_it_was(values: Any) -> Any:
         and "critic_width" in (model.get("options") or {})
         and ":" not in model.get("name", "")
     ):
-        return values | {"model": model | {"options": {"central_critic": False, **model["options"]}}}
+        return values | {
+            "model": model | {"options": {"central_critic": False, "grid": False, **model["options"]}}
+        }
     return values
 
 

@@ -120,6 +120,7 @@ def network_of(checkpoint: Checkpoint) -> PopulationNetwork:
             )
         else:
             network = network_for(config, game, size)
+    network.plays_best = bool(config.population.plays_best)
     return load_weights(network, checkpoint.weights).eval()
 
 

@@ -15,6 +15,7 @@ from neupl.models.operations import gated
 
 Policy = Callable[[Arrays, IntArray], Float32Array]  # observations and agents (from 1) to unmasked logits
 Step = Callable[[Arrays, Float32Array, IntArray], tuple[Float32Array, Float32Array]]
+CERTAINTY = np.float32(2**60)  # times the logits, it leaves only the likeliest of whichever are legal
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ def snapshot_policy(network: PopulationNetwork) -> Policy:
     def compiled(observations: Arrays, memory: Float32Array, agents: IntArray) -> Any:
         assert actor
         features = observations[VECTOR]
-        if network.game.pixel_shape:
+        if network.encodes:
             with standing_in(copies), torch.inference_mode():
                 features = network.encode({k: torch.as_tensor(a) for k, a in observations.items()}).numpy()
         if gates:
@@ -97,7 +98,12 @@ def snapshot_policy(network: PopulationNetwork) -> Policy:
     return _policy(network, compiled if actor and (gates or not network.memory) else through_torch)
 
 
-def _policy(network: PopulationNetwork, step: Step) -> Policy:
+def _policy(network: PopulationNetwork, sampling: Step) -> Policy:
+    def certain(observations: Arrays, memory: Float32Array, agents: IntArray) -> Any:
+        logits, memory = sampling(observations, memory, agents)
+        return logits * CERTAINTY, memory
+
+    step = certain if network.plays_best else sampling
     if network.memory:
         return Remembering(step, network.memory, None if network.folds else lambda agents: agents > 0)
     nothing = np.zeros((0, 0), np.float32)

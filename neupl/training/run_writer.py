@@ -38,7 +38,7 @@ class RunWriter:
     def checkpoint_due(self) -> bool:
         return self._meter.counters.seconds - self._saved_at >= self._plan.config.checkpoint.every_seconds
 
-    def write_line(self, schedule: Concurrent, extra: dict[str, float], last: bool) -> dict:
+    def write_line(self, schedule: Concurrent, extra: dict, last: bool) -> dict:
         line = self._meter.line()
         line.update(extra)
         if isinstance(schedule, SelfPlay):  # the one learner's figures are those of the snapshot to come

@@ -11,6 +11,7 @@ from neupl.population.graphs import challenged, graph_with_last_mixture, own_gra
 
 LENIENT_UPDATES = 3000  # in a run that has no budget
 # The share of self-play's snapshots that a mixture holds. Each has holes of its own, which the others cover.
+# Where nothing is hidden, no mixture is better than its strongest member, so it holds only the newest.
 MIXED_SNAPSHOTS = 0.5
 # Settling in order: the share of the run at which the first agent has settled, the share of an agent's time
 # before it begins to, and the weight with which a settled one is still drawn.
@@ -32,7 +33,9 @@ def first_graph(config: Config) -> FloatArray:
     if population.graph is not None:
         return own_graph(population.graph)
     if population.self_play:
-        return snapshot_mixtures(population.size, MIXED_SNAPSHOTS)
+        return snapshot_mixtures(
+            population.size, 0.5 / population.size if population.plays_best else MIXED_SNAPSHOTS
+        )
     sampler = "fp" if population.sampler == "nash" else population.sampler
     return graph_with_last_mixture(sampler, population.size, population.fp_steps)
 

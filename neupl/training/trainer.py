@@ -2,6 +2,7 @@
 
 import time
 from collections import deque
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from neupl.training.roster import Roster, renumbered
 from neupl.training.run_writer import RunWriter
 from neupl.training.schedule import Concurrent, schedule_for, softness
 from neupl.training.snapshots import LIVE, SelfPlay, Snapshots, learners_weights
+from neupl.training.strength_watch import StrengthWatch
 
 ROUND_SECONDS = 0.5  # how long a lost runner may go unnoticed
 STALL_SECONDS = 600.0
@@ -60,6 +62,7 @@ class Trainer:
         self.schedule, population = _schedule(plan, state), plan.config.population
         self.snapshots = Snapshots(population.size, start.weights) if population.self_play else None
         self.watch = None if plan.attempts else ExactWatch(plan.config.game.make, state.counters.seconds)
+        self.strength = StrengthWatch(plan, state.counters.seconds)
         self.nash = NashSampler(plan, self.schedule) if population.sampler == "nash" else None
         self.meter = RunMeter(state.counters, population.learners, plan.opponents, population.opponents)
         set_aside_newer(self._run.checkpoints, state.counters.env_steps)
@@ -127,10 +130,7 @@ class Trainer:
         leaving = self._leaving()
         self._follow_schedule(finished=self.schedule.share_done(counters) >= 1)
         if self.meter.has_news and (leaving or writer.line_due or writer.checkpoint_due):
-            exact = self.watch.measure(counters.seconds, self._checkpoint, leaving) if self.watch else {}
-            line = writer.write_line(
-                self.schedule, {"lr": float(self._settings().lr.max()), **exact}, last=leaving
-            )
+            line = writer.write_line(self.schedule, self._measurements(leaving), last=leaving)
             self.algorithm.report(line)
             self._listener.progress(line, self.schedule.share_done(counters))
             # An attempt that meets no reward is no trouble to mend, but a finding for the report.
@@ -138,6 +138,14 @@ class Trainer:
                 self._listener.notice(warning)
         if leaving or writer.checkpoint_due:
             self._save()
+
+    def _measurements(self, last: bool) -> dict[str, Any]:
+        counters, found = self.meter.counters, {"lr": float(self._settings().lr.max())}
+        if self.watch:
+            found |= self.watch.measure(counters.seconds, self._checkpoint, last)
+        if isinstance(self.schedule, SelfPlay):
+            found |= self.strength.measure(counters, self._checkpoint, self.schedule.taken)
+        return found
 
     def _change_due(self) -> bool:
         counters = self.meter.counters

@@ -101,7 +101,8 @@ class Reader(Protocol):
 
     def read(self, observation: Any, name: Any, info: dict) -> dict: ...
 
-    def action(self, index: int, name: Any) -> Any: ...
+    def action(self, choose: Callable[[dict], int], name: Any, rng: np.random.Generator) -> Any:
+        """For what was read last. `choose` is asked once for each part."""
 
 
 class NoPicture(UserError):
@@ -205,12 +206,16 @@ class BatchedGame(ABC):
     def action_names(self, game: int, seat: int) -> Sequence[str]:
         return self.spec.actions
 
+    def action_parts(self) -> list[list[dict[str, Any]]]:
+        """For each seat, what an exported model's outputs stand for, if actions are chosen in parts."""
+        return []
+
     def facts(self) -> dict[str, str]:
         """What neupl made of a foreign game, by topic. Complete only once it has been played."""
         return {}
 
     def seen_to_hide_nothing(self) -> bool:
-        """For `GameSpec.hides_nothing`. Known only once it has been played."""
+        """For `GameSpec.hides_nothing`. It may play the game to find out."""
         return self.spec.hides_nothing
 
     def options_seen(self) -> dict[str, Any]:

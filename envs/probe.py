@@ -50,7 +50,7 @@ def play_randomly(name: str, make_game: MakeGame) -> RandomPlay:
         if game.starts_anywhere:  # so that a mistake in it shows now
             game.restart_anywhere(np.arange(GAMES))
         game.reset()
-        while frames < (FRAMES if spec.max_return or episodes >= EPISODES else MOST_FRAMES):
+        while frames < spec.parts * (FRAMES if spec.max_return or episodes >= EPISODES else MOST_FRAMES):
             legal = game.masks.sum(axis=-1)
             if not legal.all():
                 raise UserError(
@@ -66,6 +66,8 @@ def play_randomly(name: str, make_game: MakeGame) -> RandomPlay:
             largest, ended = max(largest, float(np.abs(returns).max())), step.terminated | step.truncated
             returns[ended], episodes, frames = 0, episodes + int(ended.sum()), frames + 1
             ended_at[ended] = frames
+        facts, options = game.facts(), game.options_seen()
+        hides_nothing = in_turns and game.seen_to_hide_nothing()
     finally:
         game.close()
     if not choices:
@@ -73,7 +75,7 @@ def play_randomly(name: str, make_game: MakeGame) -> RandomPlay:
             f"{name} offered no choice of action in {FRAMES} frames, so there is nothing to learn."
         )
     max_return = spec.max_return or largest or 1.0
-    entropy = max(LEAST_ENTROPY, ENTROPY_OF_ONE_CHOICE * min(1, SEATS * episodes / choices))
+    entropy = max(LEAST_ENTROPY, ENTROPY_OF_ONE_CHOICE * min(1, SEATS * spec.parts * episodes / choices))
     spec = replace(
         spec,
         max_return=max_return,
@@ -81,13 +83,11 @@ def play_randomly(name: str, make_game: MakeGame) -> RandomPlay:
         entropy_coeff=spec.entropy_coeff or round(float(entropy), 2),
         shaped=shaped,
         starts_anywhere=game.starts_anywhere,
-        hides_nothing=in_turns and game.seen_to_hide_nothing(),
-        choices=round(choices / (SEATS * max(1, episodes)), 1),
+        hides_nothing=hides_nothing,
+        choices=round(choices / (SEATS * spec.parts * max(1, episodes)), 1),
     )
-    length = ended_at.sum() / max(1, episodes)
-    return RandomPlay(
-        spec, game.facts(), GAMES * frames, episodes, largest, in_turns, length, game.options_seen()
-    )
+    length = ended_at.sum() / spec.parts / max(1, episodes)
+    return RandomPlay(spec, facts, GAMES * frames // spec.parts, episodes, largest, in_turns, length, options)
 
 
 def frames_a_second(make_game: MakeGame, games: int, seconds: float) -> float:
@@ -99,7 +99,7 @@ def frames_a_second(make_game: MakeGame, games: int, seconds: float) -> float:
         while (taken := time.perf_counter() - began) < seconds:
             game.step(random_actions(game.masks, rng))
             frames += games
-        return frames / taken
+        return frames / game.spec.parts / taken
     finally:
         game.close()
 
@@ -109,7 +109,9 @@ def random_vectors(make_game: MakeGame, games: int, anywhere: bool) -> Float32Ar
     game, rng, seen = make_game(games, 0), np.random.default_rng(0), []
     try:
         ended = np.arange(game.games)
-        for _ in range(min(FRAMES, 1 + MOST_BYTES // max(1, game.observations[VECTOR].nbytes))):
+        for _ in range(
+            min(FRAMES * game.spec.parts, 1 + MOST_BYTES // max(1, game.observations[VECTOR].nbytes))
+        ):
             scattered = (ended % 2 == 1) & anywhere
             game.restart(ended[~scattered])
             game.restart_anywhere(ended[scattered])

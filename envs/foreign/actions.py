@@ -9,7 +9,6 @@ import numpy as np
 from gymnasium import spaces
 
 from neupl.basics.arrays import BoolArray
-from neupl.basics.errors import UserError
 from neupl.envs.batched import index_below
 
 MAX_ACTIONS = 10_000
@@ -20,21 +19,19 @@ ABOUT_ZERO = 1e-3  # a mask such as log(flags + 1e-8) is not exactly 0 where leg
 class Actions:
     """An action is one choice for each part of the space. The last part changes fastest."""
 
-    def __init__(self, space: spaces.Space, player: Any) -> None:
-        self.space, self._player = space, player
-        self._sizes = _sizes(space, player)
+    def __init__(self, space: spaces.Space) -> None:
+        self.space = space
+        self._sizes = self._sizes_of(space)
         self.count = math.prod(self._sizes)
-        if self.count > MAX_ACTIONS:
-            raise UserError(f"{player} has {self.count:,} actions, past the limit of {MAX_ACTIONS:,}.")
         self._discrete = [
-            _action(space, iter([i])) for i in range(self.count * isinstance(space, spaces.Discrete))
+            action_of(space, iter([i])) for i in range(self.count * isinstance(space, spaces.Discrete))
         ]
 
-    def __getitem__(self, index: int) -> Any:
+    def __getitem__(self, index: Any) -> Any:
         """In the types that `space.sample()` gives."""
         if isinstance(self.space, spaces.Discrete):
             return self._discrete[index]
-        return _action(self.space, map(int, np.unravel_index(index, self._sizes)))
+        return action_of(self.space, map(int, np.unravel_index(index, self._sizes)))
 
     def name(self, index: int) -> str:
         with np.printoptions(legacy="1.25"):  # 3, and not np.int64(3)
@@ -98,8 +95,11 @@ class Actions:
         mask[indices] = True
         return mask
 
+    def _sizes_of(self, space: spaces.Space) -> list[int]:
+        return [size for leaf in leaves(space) for size in discrete_sizes(leaf)]
+
     def _part_masks(self, space: spaces.Space, mask: Any) -> list[BoolArray] | None:
-        sizes, members = _sizes(space, self._player), _members(space)
+        sizes, members = self._sizes_of(space), _members(space)
         if mask is None:
             return [np.ones(size, np.bool_) for size in sizes]
         if isinstance(space, spaces.Dict) and isinstance(mask, Mapping):
@@ -128,31 +128,37 @@ def _members(space: spaces.Space) -> list[spaces.Space]:
     return list(space) if isinstance(space, spaces.Tuple) else []
 
 
-def _sizes(space: spaces.Space, player: Any) -> list[int]:
-    if isinstance(space, spaces.Discrete):
-        return [int(space.n)]
-    if isinstance(space, spaces.MultiDiscrete):
-        return space.nvec.flatten().tolist()
-    if isinstance(space, spaces.MultiBinary):
-        return [2] * min(math.prod(space.shape), 64)  # far past the limit already
-    if members := _members(space):
-        return [size for member in members for size in _sizes(member, player)]
-    kind = "continuous actions" if isinstance(space, spaces.Box) else "actions that are not discrete"
-    raise UserError(
-        f"{player} has {kind}, {space}. neupl needs Discrete, MultiDiscrete or MultiBinary ones, "
-        "or a Tuple or Dict of them."
-    )
+def leaves(space: spaces.Space) -> list[spaces.Space]:
+    if isinstance(space, spaces.Dict | spaces.Tuple) and len(space):
+        return [leaf for member in _members(space) for leaf in leaves(member)]
+    return [space]
 
 
-def _action(space: Any, choices: Iterator[int]) -> Any:
+def discrete_sizes(leaf: spaces.Space) -> list[int]:
+    """Empty for a space that is not discrete."""
+    if isinstance(leaf, spaces.Discrete):
+        return [int(leaf.n)]
+    if isinstance(leaf, spaces.MultiDiscrete):
+        return leaf.nvec.flatten().tolist()
+    return [2] * math.prod(leaf.shape) if isinstance(leaf, spaces.MultiBinary) else []
+
+
+def fits_one_list(space: spaces.Space) -> bool:
+    each = [discrete_sizes(leaf) for leaf in leaves(space)]
+    return all(each) and math.prod(float(size) for sizes in each for size in sizes) <= MAX_ACTIONS
+
+
+def action_of(space: Any, numbers: Iterator[float]) -> Any:
+    """From a number for each part: a Box's own, or else a choice that counts from 0."""
     if isinstance(space, spaces.Discrete):
-        return np.dtype(space.dtype).type(next(choices) + int(space.start))
+        return np.dtype(space.dtype).type(next(numbers) + int(space.start))
     if isinstance(space, spaces.Tuple):
-        return tuple(_action(member, choices) for member in space)
+        return tuple(action_of(member, numbers) for member in space)
     if isinstance(space, spaces.Dict):
-        return {name: _action(member, choices) for name, member in space.items()}
-    chosen = np.reshape([next(choices) for _ in range(math.prod(space.shape))], space.shape)
-    return (chosen + getattr(space, "start", 0)).astype(space.dtype)
+        return {name: action_of(member, numbers) for name, member in space.items()}
+    chosen = np.fromiter(numbers, float, math.prod(space.shape)).reshape(space.shape)
+    chosen += getattr(space, "start", 0)
+    return chosen.astype(space.dtype)
 
 
 def numbers_of(mask: Any) -> np.ndarray | None:

@@ -65,11 +65,12 @@ class MatchBatch(BatchedGame):
         super().__init__(spec, len(matches))
         self._name, self.matches, self._rng = name, matches, np.random.default_rng(seed)
         self._sums: _SumCheck | None = _SumCheck(name, self.games)
-        for game, match in enumerate(matches):
-            views = (
-                {key: array[game, seat] for key, array in self.observations.items()} for seat in range(SEATS)
-            )
-            match.seats = tuple(Seat(view, mask) for view, mask in zip(views, self.masks[game], strict=True))
+        self.write_into(self.observations, self.masks)
+
+    def write_into(self, observations: Arrays, masks: BoolArray) -> None:
+        for game, match in enumerate(self.matches):
+            views = ({key: array[game, seat] for key, array in observations.items()} for seat in range(SEATS))
+            match.seats = tuple(Seat(view, mask) for view, mask in zip(views, masks[game], strict=True))
 
     def take_difference(self) -> None:
         self._sums = None
@@ -83,7 +84,7 @@ class MatchBatch(BatchedGame):
             ):
                 self.matches[game].reset(seed)
 
-    def advance(self, actions: IntArray) -> Step:
+    def advance(self, actions: np.ndarray) -> Step:
         with as_users_own(self._name):
             outcomes = np.array(
                 [match.step(pair) for match, pair in zip(self.matches, actions.tolist(), strict=True)], float

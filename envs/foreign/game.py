@@ -9,20 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from neupl.basics.arrays import IntArray, UInt8Array
+from neupl.basics.arrays import FloatArray, IntArray, UInt8Array
 from neupl.basics.errors import UserError
 from neupl.basics.user_code import as_users_own
-from neupl.envs.batched import MASK, PIXELS, SEATS, VECTOR, GameSpec, NoPicture, Step
-from neupl.envs.foreign.batch import MAX_BATCH, Match, MatchBatch, Seat
+from neupl.envs.batched import SEATS, VECTOR, GameSpec, NoPicture, Step
+from neupl.envs.foreign.batch import MAX_BATCH, Match, MatchBatch
 from neupl.envs.foreign.copies import require_independent_copies
-from neupl.envs.foreign.dialects import Dialect, Frame
+from neupl.envs.foreign.dialects import Dialect, Frame, InTurns
 from neupl.envs.foreign.global_random import GlobalRandom
-from neupl.envs.foreign.masks import NAMES, FoundMask, MaskMethod, MaskReader, find_mask, find_mask_method
+from neupl.envs.foreign.masks import FoundMask, MaskMethod, MaskReader, find_mask, find_mask_method
+from neupl.envs.foreign.open_board import is_open
+from neupl.envs.foreign.part_actions import BINS, DEFAULT_BINS, PartChooser
 from neupl.envs.foreign.parts import BOUNDS
+from neupl.envs.foreign.reader import ObservationReader
 from neupl.envs.foreign.rewards import as_number
 from neupl.envs.foreign.spaces import Layout
 
-MEMORY, MAX_MEMORY = "frame_memory", 64  # this option and BOUNDS are ours, and not passed on
+MEMORY, MAX_MEMORY = "frame_memory", 64  # this option, BOUNDS and BINS are ours, and not passed on
 Make = Callable[[str, Mapping[str, Any], bool], Dialect]  # from its name, options, and whether it is drawn
 
 
@@ -96,9 +99,15 @@ class ForeignMatch(Match):
 
 class ForeignBatch(MatchBatch):
     def __init__(
-        self, name: str, games: list[Dialect], rules: Mapping[str, Any], stream: GlobalRandom, seed: int
+        self,
+        name: str,
+        games: list[Dialect],
+        layout: Layout,
+        method: MaskMethod | None,
+        stream: GlobalRandom,
+        seed: int,
     ) -> None:
-        self.layout, self.method = _examine(name, games[0], rules)
+        self.layout, self.method, self._first = layout, method, games[0]
         self.inner, self._masks = games[0].inner, MaskReader()
         self._stream, env = stream, games[0].env
         spec = _spec(
@@ -112,7 +121,7 @@ class ForeignBatch(MatchBatch):
             with self._stream.in_use():
                 super().restart(which)
 
-    def advance(self, actions: IntArray) -> Step:
+    def advance(self, actions: np.ndarray) -> Step:
         with self._stream.in_use():
             return super().advance(actions)
 
@@ -123,7 +132,7 @@ class ForeignBatch(MatchBatch):
         return self.layout.actions[seat].index(action)
 
     def text(self, game: int, seat: int) -> str:
-        view = self.own_view(game, seat)
+        view = self._foreign[game].own_view(seat)
         return "" if view is None else f"You see: {view[0]}"
 
     def action_names(self, game: int, seat: int) -> Sequence[str]:
@@ -138,45 +147,62 @@ class ForeignBatch(MatchBatch):
         kind += "; a player with an empty one waits, and is given its first action" * self._masks.some_empty
         return self.layout.facts() | {"mask": f"{place}{kind}" or "none, so every action counts as legal"}
 
+    def seen_to_hide_nothing(self) -> bool:
+        """Only PettingZoo's games in turns can show what the player who waits would see."""
+        if not isinstance(self._first, InTurns) or self.layout.in_parts:
+            return False
+        try:
+            return is_open(self, lambda: self.layout.boards(self._first.env.observe))
+        except Exception:  # such as a game that will show a player nothing out of turn
+            return False
+
     def options_seen(self) -> dict[str, Any]:
         bounds = self.layout.bounds_seen()
         return {BOUNDS: bounds} if bounds else {}
 
 
-class ObservationReader:
-    """For `neupl.load`: one seat's raw observations, read as they were in training."""
+class PartBatch(ForeignBatch):
+    """The game moves on at every `spec.parts`-th step."""
 
-    def __init__(self, layout: Layout, mask_method: str | None) -> None:
-        self._method, self._masks = mask_method, MaskReader()
-        self._layout, spec = layout, _spec(layout, turn_based=False, frames_per_second=1)
-        arrays: dict[str, Any] = {VECTOR: np.zeros(spec.vector_size, np.float32)}
-        if spec.pixel_shape:
-            arrays[PIXELS] = np.zeros(spec.pixel_shape, np.uint8)
-        self._seat = Seat(arrays, np.ones(len(spec.actions), np.bool_))
-        self._new = True
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        own, vectors = self.layout.memory * self.layout.frame_size, self.observations[VECTOR]
+        self._chooser = PartChooser(self.layout.in_parts, self.masks, vectors[:, :, own:])
+        self._scripted: dict[tuple[int, int], FloatArray] = {}
+        self.write_into({**self.observations, VECTOR: vectors[:, :, :own]}, self._chooser.legal)
 
-    def reset(self) -> None:
-        self._new = True
+    def restart(self, which: IntArray) -> None:
+        super().restart(which)
+        self._scripted = {place: own for place, own in self._scripted.items() if place[0] not in which}
+        if len(which) == self.games:
+            self._chooser.begin()
+        elif len(which):
+            self._chooser.offer()
 
-    def read(self, observation: Any, name: Any, info: dict) -> dict:
-        if name not in self._layout.players:
-            raise UserError(
-                f"Call player(observation, name), with the seat's name: one of {self._layout.players}."
-            )
-        seat = self._layout.players.index(name)
-        if self._method and not any(key in info for key in NAMES):
-            raise UserError(
-                f"This game gives its mask by a method, so call player(observation, name, "
-                f"{{{self._method!r}: env.{self._method}()}})."
-            )
-        self._layout.show(self._seat, seat, observation, self._new)
-        actions = self._layout.actions[seat]
-        self._seat.allow(self._masks.legal([find_mask(observation, info, actions, name)])[0], actions.count)
-        self._new = False
-        return {**self._seat.observations, MASK: self._seat.mask}
+    def advance(self, actions: np.ndarray) -> Step:
+        if not self._chooser.choose(actions):
+            return Step(np.zeros((self.games, SEATS), np.float32), *np.zeros((2, self.games), np.bool_))
+        numbers = self._chooser.numbers(self._rng)
+        while self._scripted:
+            place, own = self._scripted.popitem()
+            numbers[place][: len(own)] = own
+        step = super().advance(numbers)
+        self._chooser.begin()
+        return step
 
-    def action(self, index: int, name: Any) -> Any:
-        return self._layout.actions[self._layout.players.index(name)][index]
+    def own_view(self, game: int, seat: int) -> tuple[Any, Any, dict] | None:
+        return None if self._chooser.step else super().own_view(game, seat)
+
+    def action_index(self, game: int, seat: int, action: Any) -> int | None:
+        """A script's action is kept, to be played just as it is. Its seat's steps then count for nothing."""
+        numbers = self.layout.in_parts[seat].numbers(action)
+        if numbers is None or not self._chooser.allows(game, seat, numbers):
+            return None
+        self._scripted[game, seat] = numbers
+        return int(self.masks[game, seat].argmax())
+
+    def action_parts(self) -> list[list[dict[str, Any]]]:
+        return [actions.described() for actions in self.layout.in_parts]
 
 
 def rules(argument: str, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -187,6 +213,8 @@ def rules(argument: str, options: Mapping[str, Any]) -> dict[str, Any]:
     sizes = bounds.values() if isinstance(bounds, Mapping) else [None]
     if not all(isinstance(size, int | float) and 0 < size < np.inf for size in sizes):
         raise UserError(f"game.options.{BOUNDS} gives parts sizes above 0, as in {{observation: 4}}.")
+    if not isinstance(bins := options.get(BINS, DEFAULT_BINS), int) or not 2 <= bins <= 1000:
+        raise UserError(f"game.options.{BINS} is a whole number from 2 to 1000, not {bins!r}.")
     return {**options, MEMORY: int(memory)}
 
 
@@ -199,18 +227,19 @@ def build(make: Make, argument: str, rules: Mapping[str, Any], games: int, seed:
 def _batch(
     make: Make, argument: str, rules: Mapping[str, Any], games: int, drawn: bool, seed: int
 ) -> ForeignBatch:
-    options = {key: value for key, value in rules.items() if key not in (MEMORY, BOUNDS)}
+    options = {key: value for key, value in rules.items() if key not in (MEMORY, BOUNDS, BINS)}
     stream = GlobalRandom(seed)
     # PettingZoo warns about its own modules.
     with stream.in_use(), warnings.catch_warnings(action="ignore", category=DeprecationWarning):
         made = [make(argument, options, drawn) for _ in range(games)]
-        return ForeignBatch(argument, made, rules, stream, seed)
+        layout, method = _examine(argument, made[0], rules)
+        return (PartBatch if layout.in_parts else ForeignBatch)(argument, made, layout, method, stream, seed)
 
 
 def reader(make: Make, argument: str, rules: Mapping[str, Any]) -> ObservationReader:
     batch = _batch(make, argument, rules, 1, False, 0)
     batch.close()
-    return ObservationReader(batch.layout, batch.method.name if batch.method else None)
+    return ObservationReader(batch.layout, batch.spec, batch.method.name if batch.method else None)
 
 
 def _examine(name: str, game: Dialect, rules: Mapping[str, Any]) -> tuple[Layout, MaskMethod | None]:
@@ -220,7 +249,9 @@ def _examine(name: str, game: Dialect, rules: Mapping[str, Any]) -> tuple[Layout
         frame = game.reset(0)
         _require_two(name, players := game.players)
         seen, acts = ([game.space(kind, player) for player in players] for kind in ("observation", "action"))
-        layout = Layout(players, seen, acts, rules.get(MEMORY, 1), rules.get(BOUNDS) or {})
+        layout = Layout(
+            players, seen, acts, rules.get(MEMORY, 1), rules.get(BOUNDS) or {}, rules.get(BINS, DEFAULT_BINS)
+        )
         for player in frame.acting[:1]:
             actions = layout.actions[players.index(player)]
             if not find_mask(frame.observations[player], frame.infos.get(player), actions, player):
@@ -234,11 +265,15 @@ def _require_two(name: str, players: list) -> None:
 
 
 def _spec(layout: Layout, turn_based: bool, frames_per_second: float) -> GameSpec:
+    widest = max(layout.actions, key=lambda actions: actions.count)
+    parts = max((len(actions.whole) for actions in layout.in_parts), default=0)
     return GameSpec(
-        tuple(map(str, range(max(actions.count for actions in layout.actions)))),
-        vector_size=layout.memory * layout.frame_size,
+        tuple(map(widest.name if parts else str, range(widest.count))),
+        vector_size=layout.memory * layout.frame_size + 2 * parts,
         pixel_shape=(layout.memory, *layout.image_shape) if layout.image_shape else (),
         frames_per_second=frames_per_second,
         max_batch=MAX_BATCH,
         turn_based=turn_based,
+        grid=layout.grid,
+        parts=max(1, parts),
     )

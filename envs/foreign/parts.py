@@ -45,6 +45,18 @@ class Part:
     def width(self) -> int:
         return int(self._sizes.sum()) if self.one_hot else math.prod(self.space.shape)
 
+    @property
+    def board(self) -> tuple[tuple[int, ...], bool]:
+        """The shape of its inputs, and whether planes come last in that: they do unless its sides do."""
+        shape = tuple(self.space.shape)
+        if self.one_hot:
+            return (
+                (*shape, int(self._sizes[0])) if len(shape) == 2 and np.ptp(self._sizes) == 0 else ()
+            ), True
+        if len(shape) == 3 and (shape[0] == shape[1]) != (shape[1] == shape[2]):
+            return shape, shape[0] == shape[1]
+        return shape, len(shape) == 3 and shape[2] <= shape[0]
+
     @cached_property
     def declared(self) -> np.ndarray:
         """The largest size of each number."""

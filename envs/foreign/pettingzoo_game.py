@@ -1,4 +1,4 @@
-"""`pettingzoo:MODULE:FACTORY`: any two-player PettingZoo game with discrete actions."""
+"""`pettingzoo:MODULE:FACTORY`: any two-player PettingZoo game."""
 
 from collections.abc import Mapping
 from contextlib import suppress

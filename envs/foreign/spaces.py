@@ -1,7 +1,7 @@
 """From a foreign game's observations to a network's inputs."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import reduce
 from operator import getitem
 from typing import Any
@@ -12,10 +12,11 @@ from PIL import Image
 
 from neupl.basics.arrays import UInt8Array
 from neupl.basics.errors import UserError, did_you_mean
-from neupl.envs.batched import MASK, PIXELS, SEATS, VECTOR
-from neupl.envs.foreign.actions import Actions
+from neupl.envs.batched import MASK, PIXELS, SEATS, VECTOR, Grid
+from neupl.envs.foreign.actions import Actions, fits_one_list
 from neupl.envs.foreign.batch import Seat
 from neupl.envs.foreign.masks import LISTS, NAMES
+from neupl.envs.foreign.part_actions import DEFAULT_BINS, PartActions
 from neupl.envs.foreign.parts import BOUNDS, MAX_VECTOR, Key, Part, bounds_seen, named, with_counts_as_numbers
 
 MIN_IMAGE_SIDE, MAX_IMAGE_SIDE = 10, 64  # a smaller image is read as a vector, and a larger one is shrunk
@@ -32,10 +33,13 @@ class Layout:
         acts: Sequence[spaces.Space],
         memory: int,
         bounds: Mapping[str, float],
+        bins: int = DEFAULT_BINS,
     ) -> None:
         """`bounds` name the parts that are read as numbers of up to that size, whatever is declared."""
         self.players, self.memory = list(players), memory
-        self.actions = [Actions(space, player) for space, player in zip(acts, players, strict=True)]
+        pairs = () if all(map(fits_one_list, acts)) else zip(acts, players, strict=True)
+        self.in_parts = [PartActions(space, player, bins) for space, player in pairs]
+        self.actions: Sequence[Actions] = self.in_parts or [Actions(space) for space in acts]
         self._seen, self._strays, self._shown = list(seen), set[str](), 0
         self._largest: dict[Key, float] = {}  # of each part's numbers so far
         self._images: list[Part | None] = [None] * SEATS
@@ -59,6 +63,9 @@ class Layout:
             self._parts.append([(part, slice(end, end := end + part.width)) for part in own])
         self._parts *= 1 + alike
         self.frame_size = end + SEATS
+        newest = (memory - 1) * self.frame_size
+        grids = (Grid.of(newest + place.start, *part.board) for part, place in self._parts[0] if alike)
+        self.grid = next(filter(None, grids), None)
 
     @property
     def parts(self) -> list[Part]:
@@ -96,6 +103,19 @@ class Layout:
             pixels = (pixels * (255 / image.bound)).clip(max=255) if image.bound else pixels
             _remember(target.observations[PIXELS], self._shrunk(pixels), first)
         self._shown += 1
+
+    def boards(self, observe: Callable[[Any], Any]) -> list[np.ndarray]:
+        """Both players' views as `[height, width, planes]`. Raises ValueError unless each is one board."""
+        boards = []
+        for seat, name in enumerate(self.players):
+            ((part, _),) = (entry for entry in self._parts[seat] if not set(entry[0].key) & set(NAMES))
+            board = np.asarray(self._part(seat, _as_declared(observe(name), self._seen[seat]), part.key))
+            if board.ndim not in (2, 3) or self.image_shape:
+                raise ValueError("no board")
+            boards.append(
+                np.atleast_3d(board if board.ndim == 2 or part.board[1] else board.transpose(1, 2, 0))
+            )
+        return boards
 
     def facts(self) -> dict[str, str]:
         """As far as play has shown them."""

@@ -101,7 +101,7 @@ class _Tournament:
             self._playing[(step.rewards[:, 0] != 0) & (self._playing != IDLE)] // self._episodes
         ] = True
         self._frames += 1
-        if self._frames.max() > MAX_FRAMES:
+        if self._frames.max() > MAX_FRAMES * game.spec.parts:
             raise UserError(f"An episode went past {MAX_FRAMES:,} frames. Give the game a time limit.")
         ended = np.flatnonzero(step.terminated | step.truncated)
         if len(ended):

@@ -29,6 +29,13 @@ def suited(config: Config, chosen: set[str], game: GameSpec) -> Config:
         values |= _for_a_large_population(game, population)
     if not game.compiled:
         values |= FOR_SLOW_GAMES
+    if game.parts > 1:  # so that a trace reaches about as many frames ahead
+        values |= {
+            "appo.vtrace_lambda": round(
+                values.get("appo.vtrace_lambda", config.appo.vtrace_lambda) ** (1 / game.parts), 3
+            )
+        }
+        values |= {"appo.rollout_fragment_length": min(config.appo.train_batch_size, 32)}
     if config.model.memory:
         values |= _for_memory(game, config.appo.train_batch_size)
     if values.get("appo.train_batch_size", BATCH) < config.appo.rollout_fragment_length:

@@ -37,7 +37,8 @@ class Player:
         """`name`, PettingZoo's for the seat, and `info` are needed only with a game of your own."""
         if self._reader is None or isinstance(observation, SeatView):
             return self._draw(observation)
-        return self._reader.action(self._draw(self._reader.read(observation, name, info or {})), name)
+        self._reader.read(observation, name, info or {})
+        return self._reader.action(self._draw, name, self._rng)
 
     def inputs(self, observation: Any, name: Any = None, info: dict | None = None) -> Arrays:
         """What an exported model takes for this observation, as a batch of one. Call it once a move.

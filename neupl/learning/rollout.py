@@ -59,7 +59,7 @@ class Rollout:
         """
         self.env = env
         self._agents, self._rows, self._fragment = agents, rows, fragment
-        self._gamma, self._scale, self._fold = gamma, scale, fold
+        self._gamma, self._scale, self._fold = gamma ** (1 / env.game.spec.parts), scale, fold
         games, seats = env.game.games, SEATS * env.game.games
         capacity = rows + 3 * seats
         self._seen = {key: np.zeros((capacity, *a.shape[1:]), a.dtype) for key, a in self._visible().items()}
@@ -89,7 +89,9 @@ class Rollout:
             frames += self.env.game.games
         columns, ended = self._cut(), np.concatenate(records)
         learners, opponents, returns, lengths = ended[ended[:, -1] == 0, :-1].T
-        episodes = Episodes(learners.astype(int), opponents.astype(int), returns.copy(), lengths.astype(int))
+        parts = self.env.game.spec.parts  # the steps of one frame
+        frames, lengths = -(-frames // parts), lengths.astype(int) // parts
+        episodes = Episodes(learners.astype(int), opponents.astype(int), returns.copy(), lengths)
         counts = _health_counts(
             *(columns[key] for key in (AGENTS, LOSS_MASK, MASKS, LOG_PROBS, IMPORTANCE, REWARDS)),
             self._agents,

@@ -28,6 +28,7 @@ class Match:
         self._memory = blank_memory(run.policy, 1)[:, 0]
         self._score, self._over, self._reply = 0.0, False, ""
         self._chances: list[tuple[str, float]] = []
+        self._steps, self._untold = 0, list[tuple[str, list]]()  # the agent's choices in this frame
         self._skip_to_a_choice()
 
     def play(self, action: int) -> None:
@@ -66,10 +67,15 @@ class Match:
         chances, names = self._agents_chances(), self.game.action_names(0, other)
         actions[0, other] = self._rng.choice(len(chances), p=chances)
         if len(legal := np.flatnonzero(self.game.masks[0, other]).tolist()) > 1:
-            self._chances = [(names[move], float(chances[move])) for move in legal]
+            self._untold.append(
+                (names[actions[0, other]], [(names[move], float(chances[move])) for move in legal])
+            )
+        step, self._steps = self.game.advance(actions), self._steps + 1
+        if self._untold and self._steps % self.game.spec.parts == 0:  # once the person has chosen every part
+            replies, each = zip(*self._untold, strict=True)
+            self._chances, self._untold = [entry for entries in each for entry in entries], []
             # In turns a move may be secret, so there the game alone says what is known of it.
-            self._reply = "" if self.game.spec.turn_based else names[actions[0, other]]
-        step = self.game.advance(actions)
+            self._reply = "" if self.game.spec.turn_based else ", ".join(replies)
         self._score += float(step.rewards[0, self._seat])
         self._over = bool(step.terminated[0] or step.truncated[0])
 

@@ -44,6 +44,7 @@ class PopulationEnv:
     ) -> None:
         self.game, self.policy, self.rng = game, policy, rng
         self._frozen_opponents, self._self_play = frozen_opponents, self_play
+        self._shapes = not (frozen_opponents or self_play or fixed)  # only against the random player alone
         self.learners: IntArray = np.zeros(game.games, np.int64)
         self.opponents: IntArray = np.zeros(game.games, np.int64)
         self.rows: IntArray = np.zeros(game.games, np.int64)  # the drawn learner's seat
@@ -98,7 +99,7 @@ class PopulationEnv:
         """Play `[games, seats]` actions. Ended games await `restart`."""
         step = self.game.advance(actions)
         rewards = training_rewards = step.rewards.take(self.rows)
-        if step.shaped_rewards is not None and not (self._frozen_opponents or self._self_play):
+        if step.shaped_rewards is not None and self._shapes:
             training_rewards = np.where(self.learners == 1, step.shaped_rewards.take(self.rows), rewards)
         self._frame, truncated = self._frame + 1, step.truncated
         if self._matchmaker.anywhere_frames:

@@ -37,7 +37,8 @@ def record(run: TrainedRun, first: int, second: int, seed: int, policy: Policy |
         memory = blank_memory(policy, 1)
         pictures = [_captioned(game.render(0), names, total)]
         while not over and len(pictures) <= MAX_FRAMES:
-            step = game.advance(choose_actions(game, players, policy, rng, memory=memory)[0])
+            for _ in range(game.spec.parts):
+                step = game.advance(choose_actions(game, players, policy, rng, memory=memory)[0])
             total, over = total + float(step.rewards[0, 0]), bool(step.terminated[0] or step.truncated[0])
             pictures.append(_captioned(game.render(0), names, total))
     finally:

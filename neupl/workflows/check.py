@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from neupl.basics.listener import Listener
+from neupl.envs.needs_memory import needs_memory
 from neupl.envs.probe import GAMES, RandomPlay, frames_a_second, play_randomly
 from neupl.experiment.config import Config
 from neupl.experiment.loading import Overrides, load_config, resolved
@@ -23,6 +24,8 @@ def check(
     speed = frames_a_second(game.make, games, TIMED_SECONDS)
     found = {"game": game.name, **_findings(played, game.rewards)}
     found["speed"] = f"{speed:,.0f} frames a second, in random play on one core"
+    if not settings.model.memory and needs_memory(game.make, games):
+        found["memory"] = "what a seat saw earlier foretells its rewards, so try model.memory=64"
     for topic, text in found.items():
         listener.notice(f"{topic.capitalize():<16}{text}")
     open_opponents(new_plan(settings), None, listener)
@@ -35,15 +38,19 @@ def check(
 def _findings(played: RandomPlay, rewards: str) -> dict[str, str]:
     spec = played.spec
     pixels = f" and pixels of shape {spec.pixel_shape}" if spec.pixel_shape else ""
+    pixels += f", with a board of shape {spec.grid.shape} among them" if spec.grid and not pixels else ""
+    picks = f"{spec.parts} parts in turn, from" if spec.parts > 1 else "one of"
     paid = "half the difference" if rewards == "difference" else "their sum is constant"
     return {
         "seats": "two",
-        "moves": "in turns" if played.in_turns else "at the same time",
+        "moves": "in turns" + ", with nothing hidden" * spec.hides_nothing
+        if played.in_turns
+        else "at the same time",
         "observations": "the game's own arrays",
         "actions": f"{len(spec.actions)}",
         "mask": "the game's own",
         **played.facts,
-        "network": f"reads {spec.vector_size} numbers{pixels}, and picks one of {len(spec.actions)} actions",
+        "network": f"reads {spec.vector_size} numbers{pixels}, and picks {picks} {len(spec.actions)} actions",
         "rewards": f"{paid}; returns reached {played.largest_return:.3g}"
         if played.largest_return
         else f"none came in {played.frames:,} frames of random play",

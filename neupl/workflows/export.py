@@ -98,6 +98,9 @@ def _model(run: "TrainedRun", inputs: "Arrays") -> bytes:
         "actions": run.game.actions,
         "game": run.config.game.model_dump(mode="json"),
     }
+    with closing(run.make_game(1, 0)) as game:
+        facts |= {"parts": parts} if (parts := game.action_parts()) else {}
+    facts |= {"plays_best": True} if network.plays_best else {}
     onnx.helper.set_model_props(model, {key: json.dumps(value) for key, value in facts.items()})
     return model.SerializeToString()
 

@@ -10,7 +10,7 @@ from neupl.cluster.session import ray_session
 from neupl.evaluation.assess import assess
 from neupl.experiment.config import Config, Resources
 from neupl.experiment.trained import open_run
-from neupl.workflows.exploit import exploit_run
+from neupl.workflows.exploit import exploit_runs
 
 GAMES = {
     "kuhn": ("kuhn",),
@@ -37,8 +37,8 @@ def main() -> None:
                 run = open_run(neupl.train(config, [*overrides, *settings], out=Path(scratch)))
                 result = assess(run, 2000, arguments.seed, quiet)
                 assert result.exact_exploitability
-                findings = exploit_run(
-                    run, result, list(MIXTURES.values()), budget, None, 1000, arguments.seed, None, quiet
+                (findings,) = exploit_runs(
+                    [run], [result], budget, None, 1000, arguments.seed, None, quiet, [*MIXTURES.values()]
                 )
                 for strength, (found, *_) in zip(MIXTURES, findings, strict=True):
                     exact = result.exact_exploitability[found.t - 1]

@@ -21,6 +21,11 @@ from neupl.matrix import open_game
 from neupl.opponents.catalogue import mixture_of, open_opponent
 
 SCRIPTS = [f"script:neupl.envs.tinyfighter.scripts:{name}" for name in ("rusher", "poker", "counter")]
+BOARDS = {  # and the least score against each
+    "connect_four": {"mcts:100": 0.85, "mcts:1000": 0.55},
+    "breakthrough(rows=6,columns=6)": {"mcts:100": 0.7, "mcts:1000": 0},
+    "hex(board_size=7)": {"mcts:100": 0.7, "mcts:1000": 0},
+}
 Verdicts = Iterator[tuple[str, bool | None]]  # a line, and whether it meets its target if it has one
 
 
@@ -188,24 +193,17 @@ def scripts(runs: Runs) -> Verdicts:
         yield f"{run['label']}: {earned}", min(earned) > 0
 
 
-def connect_four(runs: Runs) -> Verdicts:
-    runs.run("board", episodes=2)
-    run, budgets = open_run(runs.last), (10, 100, 1000)
-    bots = (
-        open_opponent(f"mcts:{budget}", run.config.game, run.game, print).make_player for budget in budgets
-    )
-    arena, pairs = (
-        arena_of(run)._replace(fixed=(mixture_of(run), *bots)),
-        np.array([[-1, -2], [-1, -3], [-1, -4]]),
-    )
-    for budget, score in zip(
-        budgets, play_matches(arena, pairs, 200, np.random.default_rng(0)).outcomes, strict=True
-    ):
-        line = "{:,} frames, mcts:{}: {} wins, {} draws, {} losses"
-        yield (
-            line.format(run.checkpoint.state.counters.env_steps, budget, *score),
-            score[0] > score[2] if budget == 100 else None,
-        )
+def boards(runs: Runs) -> Verdicts:
+    for (game, least), seed in product(BOARDS.items(), runs.seeds):
+        runs.run("board", f"game.name=openspiel:{game}", f"seed={seed}", episodes=2)
+        run = open_run(runs.last)
+        bots = (open_opponent(name, run.config.game, run.game, print).make_player for name in least)
+        arena = arena_of(run)._replace(fixed=(mixture_of(run), *bots))
+        pairs = np.array([(-1, -2 - number) for number in range(len(least))])
+        scores = (1 + play_matches(arena, pairs, 200, np.random.default_rng(0)).returns.mean) / 2
+        for name, score in zip(least, scores, strict=True):
+            frames = run.checkpoint.state.counters.env_steps
+            yield f"{game}, seed {seed}, {frames:,} frames: {score:.1%} against {name}", score >= least[name]
 
 
 SUITES: dict[str, Callable[[Runs], Verdicts]] = {
@@ -223,7 +221,7 @@ SUITES: dict[str, Callable[[Runs], Verdicts]] = {
         leduc,
         champion,
         scripts,
-        connect_four,
+        boards,
     )
 }
 

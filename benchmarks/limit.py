@@ -13,8 +13,8 @@ from neupl.experiment.loading import load_config
 from neupl.kernels.product import aligned, multiply
 from neupl.kernels.tiles import ADD
 from neupl.learning.rollout import Rollout
-from neupl.population.acting import snapshot_policy
 from neupl.population.matchmaking import Matchmaker
+from neupl.population.policies import snapshot_policy
 from neupl.population.wrapper import PopulationEnv
 from neupl.workflows.train import new_plan
 

@@ -1,4 +1,5 @@
 # A board game that is too large to solve, by self-play. Needs the extra `openspiel`.
+# game.name and game.options try it on another board.
 game:
   name: openspiel:connect_four
 population:
@@ -6,19 +7,11 @@ population:
   sampler: self
 model:
   name: shared
-  options:
-    actor_width: 256
-    critic_width: 128
-    central_critic: false
 appo:
-  lr: 1e-3
+  lr: 3e-3
   gamma: 1
-  entropy_coeff: 0.08
-  final_entropy_fraction: 0.25
-  magnet_coeff: 0.1
-  train_batch_size: 4096
+  train_batch_size: 2048
+  rollout_fragment_length: 8
   num_epochs: 1
-resources:
-  games_per_runner: 256
 stop:
   minutes: 20

@@ -68,6 +68,8 @@ class GameSpec:
     starts_anywhere: bool = False  # whether the game has a `restart_anywhere` of its own
     choices: float = 0.0  # that a seat makes in an episode
     grid: Grid | None = None
+    random_is_safe: bool = False  # whether nobody can gain much against the random player
+    specialists: tuple[str, ...] = ()  # fixed players that compete in every search for an exploiter
     hides_nothing: bool = False  # whether the seats move in turns, and both always know the whole state
     parts: int = 1  # steps of the batch in which one frame's actions are chosen, part by part
 

@@ -29,7 +29,7 @@ class Actions:
 
     def __getitem__(self, index: Any) -> Any:
         """In the types that `space.sample()` gives."""
-        if isinstance(self.space, spaces.Discrete):
+        if self._discrete:
             return self._discrete[index]
         return action_of(self.space, map(int, np.unravel_index(index, self._sizes)))
 
@@ -151,7 +151,7 @@ def fits_one_list(space: spaces.Space) -> bool:
 def action_of(space: Any, numbers: Iterator[float]) -> Any:
     """From a number for each part: a Box's own, or else a choice that counts from 0."""
     if isinstance(space, spaces.Discrete):
-        return np.dtype(space.dtype).type(next(numbers) + int(space.start))
+        return np.dtype(space.dtype).type(int(next(numbers)) + int(space.start))
     if isinstance(space, spaces.Tuple):
         return tuple(action_of(member, numbers) for member in space)
     if isinstance(space, spaces.Dict):

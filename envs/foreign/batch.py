@@ -28,7 +28,7 @@ class Seat(NamedTuple):
     mask: BoolArray
 
     def wait(self) -> None:
-        self.mask[:] = False
+        self.mask.fill(False)
         self.mask[0] = True
 
     def allow(self, legal: BoolArray | bool, actions: int) -> bool:

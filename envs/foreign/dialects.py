@@ -12,11 +12,17 @@ from typing import Any, NamedTuple
 import pettingzoo.utils
 from gymnasium import Env, spaces
 from pettingzoo import AECEnv, ParallelEnv
+from pettingzoo.utils import wrappers
 
 from neupl.basics.errors import UserError
 from neupl.envs.foreign.rewards import TurnRewards
 
 EVERYONE = "__all__"
+PASSING_ON = (
+    wrappers.OrderEnforcingWrapper,
+    wrappers.AssertOutOfBoundsWrapper,
+    wrappers.TerminateIllegalWrapper,
+)
 WANTED = {
     "pettingzoo": "a PettingZoo ParallelEnv or AECEnv",
     "rllib": "an RLlib MultiAgentEnv",
@@ -88,6 +94,10 @@ class Dialect(ABC):
     def _acting(self, observations: Mapping) -> list: ...
 
     def _note_endings(self, terminations: Any, truncations: Any) -> None:
+        if type(terminations) is type(truncations) is dict and not (
+            any(terminations.values()) or any(truncations.values())
+        ):
+            return
         for flags, true_ending in ((terminations, True), (truncations, False)):
             flags = flags if isinstance(flags, Mapping) else {EVERYONE: flags}
             ended = [name for name, flag in flags.items() if flag]
@@ -154,29 +164,42 @@ class InTurns(Dialect):
         super().__init__(env)
         if not isinstance(self.inner, AECEnv):
             self.inner.step = _giving_five_values(self.inner.step)
-        self._rewards = TurnRewards(env, self.inner)
+        self._state = _under_stock_wrappers(env)
+        self._rewards = TurnRewards(self._state, self.inner)
 
     def step(self, actions: dict) -> Frame:
-        env, ((mover, action),) = self.env, actions.items()
+        env, state, ((mover, action),) = self.env, self._state, actions.items()
         self._rewards.before_move()
         env.step(action)
-        endings = getattr(env, "terminations", None)
-        self._note_endings(env.dones if endings is None else endings, getattr(env, "truncations", {}))
-        playing = [name for name in env.agents if name not in self._out]
+        endings = getattr(state, "terminations", None)
+        self._note_endings(state.dones if endings is None else endings, getattr(state, "truncations", {}))
+        playing = [name for name in state.agents if name not in self._out] if self._out else state.agents
         rewards = self._rewards.after_move(mover, self.players, over=not playing)
         if not playing:  # a time limit bootstraps from what each seat then sees
             last_seen = {} if self._terminated else {name: env.observe(name) for name in env.agents}
             return Frame(last_seen, {}, rewards, [], True, self._terminated)
-        if env.agent_selection not in playing:
+        if state.agent_selection not in playing:
             env.step(None)  # how PettingZoo takes leave of a player who is out
-        return self._first(None)._replace(rewards=rewards)
+        return self._turn(rewards)
 
     def _first(self, shown: Any) -> Frame:
-        (name,) = acting = self._acting({})
-        return Frame({name: self.env.observe(name)}, getattr(self.env, "infos", None) or {}, {}, acting)
+        return self._turn({})
+
+    def _turn(self, rewards: Mapping) -> Frame:
+        name = self._state.agent_selection
+        return Frame(
+            {name: self.env.observe(name)}, getattr(self._state, "infos", None) or {}, rewards, [name]
+        )
 
     def _acting(self, observations: Mapping) -> list:
         return [self.env.agent_selection]
+
+
+def _under_stock_wrappers(env: Any) -> Any:
+    """These only pass a game's attributes on, at many times the cost of reading them."""
+    while type(env) in PASSING_ON:
+        env = env.env
+    return env
 
 
 def dialect_of(env: Any, family: str, name: str) -> Dialect:

@@ -23,6 +23,7 @@ from neupl.envs.foreign.part_actions import BINS, DEFAULT_BINS, PartChooser
 from neupl.envs.foreign.parts import BOUNDS
 from neupl.envs.foreign.reader import ObservationReader
 from neupl.envs.foreign.rewards import as_number
+from neupl.envs.foreign.shortcut import Shortcut
 from neupl.envs.foreign.spaces import Layout
 
 MEMORY, MAX_MEMORY = "frame_memory", 64  # this option, BOUNDS and BINS are ours, and not passed on
@@ -34,19 +35,26 @@ class ForeignMatch(Match):
 
     def __init__(self, game: Dialect, layout: Layout, masks: MaskReader, method: MaskMethod | None) -> None:
         self._game, self._layout, self._masks, self._method = game, layout, masks, method
+        self._idle: list = []  # those who were asked to act, but got an empty mask
+        self._shortcuts: dict[Any, Shortcut] = {}  # by player; made once the layout has seen enough
+        self._suits_shortcuts = not method and all(Shortcut.suits(layout, seat) for seat in range(SEATS))
 
     def reset(self, seed: int) -> None:
+        if self._suits_shortcuts and not self._shortcuts and not self._layout.watching:
+            players = enumerate(self._layout.players)
+            self._shortcuts = {name: Shortcut(self._layout, seat, self.seats[seat]) for seat, name in players}
         self._new = [True] * SEATS  # a seat that has seen nothing of this episode yet
         self._present(self._game.reset(seed))
 
     def step(self, actions: list[int]) -> tuple[float, float, bool, bool]:
-        players, choices, acting = self._layout.players, self._layout.actions, self._frame.acting
-        frame = self._game.step(
-            {name: choices[seat][actions[seat]] for seat, name in enumerate(players) if name in acting}
-        )
-        self._present(frame)
-        first, second = (as_number(frame.rewards.get(name, 0)) for name in players)
-        return first, second, frame.terminated, frame.over
+        (one, other), choices, acting = self._layout.players, self._layout.actions, self._frame.acting
+        moves = {one: choices[0][actions[0]]} if one in acting else {}
+        if other in acting:
+            moves[other] = choices[1][actions[1]]
+        self._present(frame := self._game.step(moves))
+        if not (paid := frame.rewards):
+            return 0.0, 0.0, frame.terminated, frame.over
+        return as_number(paid.get(one, 0)), as_number(paid.get(other, 0)), frame.terminated, frame.over
 
     def own_view(self, seat: int) -> tuple[Any, Any, dict] | None:
         frame, name = self._frame, self._layout.players[seat]
@@ -70,7 +78,9 @@ class ForeignMatch(Match):
         self._game.close()
 
     def _present(self, frame: Frame) -> None:
-        self._frame, layout = frame, self._layout
+        self._frame, self._idle, layout = frame, [], self._layout
+        if self._shortcuts and (frame.terminated or not frame.over) and self._took_shortcuts(frame):
+            return
         for seat, name in enumerate(layout.players):
             acts = name in frame.acting
             if acts or frame.over and not frame.terminated and frame.observations.get(name) is not None:
@@ -89,6 +99,16 @@ class ForeignMatch(Match):
         if self._idle and len(asked) < SEATS:
             raise UserError(f"{self._idle[0]} must act, but got a mask with no legal action.")
         self._masks.some_empty |= bool(self._idle)
+
+    def _took_shortcuts(self, frame: Frame) -> bool:
+        for target, (name, shortcut) in zip(self.seats, self._shortcuts.items(), strict=True):
+            if name not in frame.acting:
+                target.wait()
+            elif not shortcut.took(
+                frame.observations[name], frame.infos.get(name), self._masks.additive is False
+            ):
+                return False
+        return True
 
     def _mask(self, seat: int, name: Any) -> FoundMask | None:
         frame, actions = self._frame, self._layout.actions[seat]
@@ -123,7 +143,10 @@ class ForeignBatch(MatchBatch):
 
     def advance(self, actions: np.ndarray) -> Step:
         with self._stream.in_use():
-            return super().advance(actions)
+            step = super().advance(actions)
+        if not np.isfinite(self.observations[VECTOR]).all():  # which a shortcut does not look for
+            raise UserError(f"{self._name} gave an observation that is not finite.")
+        return step
 
     def own_view(self, game: int, seat: int) -> tuple[Any, Any, dict] | None:
         return self._foreign[game].own_view(seat)

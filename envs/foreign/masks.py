@@ -74,7 +74,7 @@ class MaskReader:
         for mask in filter(None, found):
             self.places.add(mask.place)
             if self.additive is None and mask.numbers is not None and mask.numbers.any():
-                self.additive = is_additive(mask.numbers)
+                self.additive = bool(is_additive(mask.numbers))
         return [mask is None or self._allows_all(mask.numbers) or mask.legal for mask in found]
 
     def _allows_all(self, numbers: np.ndarray | None) -> bool:

@@ -23,7 +23,7 @@ WIDEST_BOUND = 1e9  # a wider one only means "any number"
 
 
 class PartActions(Actions):
-    """The choices of all parts, end to end. Choice c stands for the numbers from `lows[c]` up to `highs[c]`."""
+    """The choices of all parts, end to end. Choice c stands for the numbers from `lows[c]` to `highs[c]`."""
 
     def __init__(self, space: spaces.Space, player: Any, bins: int) -> None:
         self.space, self._bins = space, bins
@@ -119,28 +119,28 @@ def _require_fitting(space: spaces.Space, player: Any) -> None:
     for leaf in leaves(space):
         if not isinstance(leaf, spaces.Box | spaces.Discrete | spaces.MultiDiscrete | spaces.MultiBinary):
             raise UserError(
-                f"{player} has actions of {leaf!s:.100}. Declare a Box, Discrete, MultiDiscrete or MultiBinary, "
-                "or a Tuple or Dict of them."
+                f"{player} has actions of {leaf!s:.100}. Declare a Box, Discrete, MultiDiscrete or "
+                "MultiBinary, or a Tuple or Dict of them."
             )
         if (
             isinstance(leaf, spaces.Box)
             and not np.abs([leaf.low, leaf.high], dtype=float).max(initial=0) <= WIDEST_BOUND
         ):
             raise UserError(
-                f"{player}'s actions are unbounded: {leaf!s:.100}. Declare the range that the game uses, as in "
-                "Box(-1, 1, shape)."
+                f"{player}'s actions are unbounded: {leaf!s:.100}. Declare the range that the game uses, "
+                "as in Box(-1, 1, shape)."
             )
     if not 0 < (parts := sum(math.prod(leaf.shape or ()) for leaf in leaves(space))) <= MOST_PARTS:
         raise UserError(
-            f"{player}'s action has {parts:,} parts, and the limit is {MOST_PARTS}. Declare fewer, and let the "
-            "game work out the rest from them."
+            f"{player}'s action has {parts:,} parts, and the limit is {MOST_PARTS}. Declare fewer, and "
+            "let the game work out the rest from them."
         )
 
 
 def _numbers(space: Any, action: Any) -> Iterator[float]:
     if isinstance(space, spaces.Dict | spaces.Tuple):
-        for key in space.keys() if isinstance(space, spaces.Dict) else range(len(space)):
-            yield from _numbers(space[key], action[key])
+        for key, member in space.items() if isinstance(space, spaces.Dict) else enumerate(space):
+            yield from _numbers(member, action[key])
     else:
         yield from np.ravel(np.asarray(action, float).reshape(space.shape) - getattr(space, "start", 0))
 
@@ -183,7 +183,7 @@ class PartChooser:
         return self.step == self.steps
 
     def numbers(self, rng: np.random.Generator) -> FloatArray:
-        """`[games, seats, parts]`. A part with no legal choice, or one from before a restart, gets its first."""
+        """`[games, seats, parts]`. A choice from before a restart, or of nothing legal, is the first."""
         seats, own = np.arange(SEATS)[:, None], self._part_of[:, None] == np.arange(self.steps)[:, None]
         choices = self._choices
         fits = np.take_along_axis(self.legal, choices, 2) & (

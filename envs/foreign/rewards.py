@@ -8,9 +8,13 @@ from pettingzoo import AECEnv
 
 from neupl.basics.errors import UserError
 
+NOTHING = {0}
+
 
 def as_number(reward: Any) -> float:
     """Also from an array, a tensor or a list that holds one number."""
+    if type(reward) in (int, float):
+        return reward
     try:
         while isinstance(reward, list | tuple):
             (reward,) = reward
@@ -21,6 +25,14 @@ def as_number(reward: Any) -> float:
 
 def _numbers(rewards: Mapping | None) -> dict:
     return {name: as_number(reward) for name, reward in (rewards or {}).items()}
+
+
+def _is_nothing(rewards: Mapping | None) -> bool:
+    """Most moves pay nothing, and this tells it quickly."""
+    try:
+        return not rewards or NOTHING.issuperset(rewards.values())
+    except TypeError:  # an array or a list
+        return False
 
 
 class TurnRewards:
@@ -34,11 +46,17 @@ class TurnRewards:
         self._before: dict = {}
         self._standing: dict = {}  # `rewards` before the move
         self._adds_up = True  # whether `last()` has always given just what `rewards` showed
+        self._quiet = False  # whether nothing was owed or shown before the move
+        self._owing = inner if isinstance(inner, AECEnv) else env
 
     def before_move(self) -> None:
-        self._before, self._standing = self._owed(), _numbers(getattr(self._env, "rewards", None))
+        if not (self._quiet and self._is_quiet()):
+            self._before, self._standing = self._owed(), _numbers(getattr(self._env, "rewards", None))
+            self._quiet = self._is_quiet()
 
     def after_move(self, mover: Any, players: list, over: bool) -> Mapping:
+        if self._quiet and self._is_quiet() and not self._own_last:
+            return {}
         rewards, owed = _numbers(getattr(self._env, "rewards", None)), self._owed()
         gains = self._gains(owed, mover, players)
         if any(rewards.values()):
@@ -63,8 +81,11 @@ class TurnRewards:
 
     def _owed(self) -> dict:
         """What `last()` would give each player."""
-        holder = self._inner if isinstance(self._inner, AECEnv) else self._env
-        return _numbers(getattr(holder, "_cumulative_rewards", None))
+        return _numbers(getattr(self._owing, "_cumulative_rewards", None))
+
+    def _is_quiet(self) -> bool:
+        owed = getattr(self._owing, "_cumulative_rewards", None)
+        return _is_nothing(owed) and _is_nothing(getattr(self._env, "rewards", None))
 
     def _gains(self, owed: dict, mover: Any, players: list) -> dict:
         """A game should clear what the mover has collected, but some keep a running total."""

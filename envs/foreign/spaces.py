@@ -57,19 +57,24 @@ class Layout:
         in_vector = [
             [p for p in own if p is not image] for own, image in zip(parts, self._images, strict=True)
         ]
-        self._parts: list[list[tuple[Part, slice]]] = []
+        self.placed: list[list[tuple[Part, slice]]] = []
         end = 0
         for own in with_counts_as_numbers(in_vector[: SEATS - alike], memory):
-            self._parts.append([(part, slice(end, end := end + part.width)) for part in own])
-        self._parts *= 1 + alike
+            self.placed.append([(part, slice(end, end := end + part.width)) for part in own])
+        self.placed *= 1 + alike
         self.frame_size = end + SEATS
         newest = (memory - 1) * self.frame_size
-        grids = (Grid.of(newest + place.start, *part.board) for part, place in self._parts[0] if alike)
+        grids = (Grid.of(newest + place.start, *part.board) for part, place in self.placed[0] if alike)
         self.grid = next(filter(None, grids), None)
 
     @property
     def parts(self) -> list[Part]:
-        return [*(part for own in self._parts for part, _ in own), *filter(None, self._images)]
+        return [*(part for own in self.placed for part, _ in own), *filter(None, self._images)]
+
+    @property
+    def watching(self) -> bool:
+        """Whether it still takes note of what it is shown."""
+        return self._shown < WATCHED
 
     def bounds_seen(self) -> dict[str, float]:
         return bounds_seen(self.parts, self._largest, (image.key for image in self._images if image))
@@ -81,7 +86,7 @@ class Layout:
             _as_declared(observation, self._seen[seat]),
         )
         vector[seat - SEATS] = 1
-        for part, place in self._parts[seat]:
+        for part, place in self.placed[seat]:
             value, space = self._part(seat, observation, part.key), part.space
             if isinstance(space, spaces.Discrete) and isinstance(value, int | np.integer) and not part.bound:
                 if not 0 <= (choice := int(value) - int(space.start)) < int(space.n):  # the quick way
@@ -108,7 +113,7 @@ class Layout:
         """Both players' views as `[height, width, planes]`. Raises ValueError unless each is one board."""
         boards = []
         for seat, name in enumerate(self.players):
-            ((part, _),) = (entry for entry in self._parts[seat] if not set(entry[0].key) & set(NAMES))
+            ((part, _),) = (entry for entry in self.placed[seat] if not set(entry[0].key) & set(NAMES))
             board = np.asarray(self._part(seat, _as_declared(observe(name), self._seen[seat]), part.key))
             if board.ndim not in (2, 3) or self.image_shape:
                 raise ValueError("no board")
@@ -148,7 +153,7 @@ class Layout:
 
     def _watch(self, part: Part, flat: np.ndarray) -> None:
         """A number past a Box's bound loses nothing, and many games have some, so it is only named."""
-        if self._shown < WATCHED:
+        if self.watching:
             largest = float(np.abs(flat.astype(np.float64)).max(initial=0))
             self._largest[part.key] = max(self._largest.get(part.key, 0), largest)
             if isinstance(part.space, spaces.Box) and not part.holds(flat):

@@ -19,7 +19,13 @@ ACTIONS = ("rock", "paper", "scissors")
 THROWS, RECALL, PAIRS = 1000, 5, 9
 PAYOFFS = np.array([[0, -1, 1], [1, 0, -1], [-1, 1, 0]], np.float32)
 SPEC = GameSpec(
-    ACTIONS, RECALL * PAIRS + 1, max_return=THROWS, reward_scale=0.25, entropy_coeff=0.04, compiled=True
+    ACTIONS,
+    RECALL * PAIRS + 1,
+    max_return=THROWS,
+    reward_scale=0.25,
+    entropy_coeff=0.04,
+    compiled=True,
+    random_is_safe=True,
 )
 
 

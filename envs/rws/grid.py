@@ -25,7 +25,6 @@ FIELDS = 5
 
 ITEM_HEALTH, TAG_LENGTH, COOLDOWN = 3, 3, 2
 ANY_KIND = -1
-MOST_HELD = 7  # in a start anywhere
 
 
 def place(column: int, row: int) -> int:
@@ -57,28 +56,6 @@ def lay_out(cells: Cells, players: IntArray, inventories: FloatArray, streams: S
     for seat in range(SEATS):
         players[seat, FACING] = draw(streams, game, 4)
     inventories[:] = 1
-
-
-@compiled()
-def scatter(cells: Cells, players: IntArray, inventories: FloatArray, streams: Streams, game: int) -> None:
-    """After `lay_out`: each player may have picked up some items of one kind, and stands by the last."""
-    for seat in range(SEATS):
-        kind, wanted = (
-            draw(streams, game, 3),
-            draw(streams, game, MOST_HELD + 1) * (draw(streams, game, 3) > 0),
-        )
-        for _ in range(wanted):
-            nearest, least = -1, AREA
-            for cell in ITEMS[:, 0]:
-                rows, columns = (
-                    cell // STRIDE - players[seat, PLACE] // STRIDE,
-                    cell % STRIDE - players[seat, PLACE] % STRIDE,
-                )
-                if cells[THING, cell] == ITEM + kind and abs(rows) + abs(columns) < least:
-                    nearest, least = cell, abs(rows) + abs(columns)
-            if nearest >= 0:
-                cells[THING, nearest], players[seat, PLACE], players[seat, MARKED] = EMPTY, nearest, 1
-                inventories[seat, kind] += 1
 
 
 @compiled(inline="always")

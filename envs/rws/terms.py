@@ -41,6 +41,8 @@ def spec(max_batch: int, compiled: bool) -> GameSpec:
         summary=KINDS,
         max_batch=max_batch,
         compiled=compiled,
+        random_is_safe=True,  # it ends with about even items
+        specialists=tuple(f"script:neupl.envs.rws.scripts:{kind}" for kind in KINDS),
     )
 
 

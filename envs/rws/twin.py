@@ -10,7 +10,7 @@ from neupl.basics.compiling import compiled
 from neupl.basics.streams import Streams, draw, make_streams
 from neupl.envs.batched import PIXELS, SEATS, VECTOR, BatchedGame, Step
 from neupl.envs.rws import grid, sight, terms
-from neupl.envs.rws.grid import PICKED, Cells, lay_out, play_frame, scatter
+from neupl.envs.rws.grid import PICKED, Cells, lay_out, play_frame
 from neupl.envs.rws.picture import picture
 from neupl.envs.rws.sight import VIEW, look
 from neupl.envs.rws.terms import MEMORY, PAYOFF_SCALE, cyclic_payoff, rules, shaped_reward
@@ -32,11 +32,7 @@ class Twin(BatchedGame):
         self._streams = make_streams(games, seed)
 
     def restart(self, which: IntArray) -> None:
-        _lay_out(*self._state, self._streams, which, False)
-        self.begin(which)
-
-    def restart_anywhere(self, which: IntArray) -> None:
-        _lay_out(*self._state, self._streams, which, True)
+        _lay_out(*self._state, self._streams, which)
         self.begin(which)
 
     def begin(self, which: IntArray) -> None:
@@ -72,17 +68,10 @@ def build(argument: str, rules: Mapping[str, Any], games: int, seed: int) -> Twi
 
 @compiled()
 def _lay_out(
-    cells: Cells,
-    players: IntArray,
-    inventories: FloatArray,
-    streams: Streams,
-    which: IntArray,
-    anywhere: bool,
+    cells: Cells, players: IntArray, inventories: FloatArray, streams: Streams, which: IntArray
 ) -> None:
     for game in which:
         lay_out(cells[game], players[game], inventories[game], streams, game)
-        if anywhere:
-            scatter(cells[game], players[game], inventories[game], streams, game)
 
 
 @compiled()

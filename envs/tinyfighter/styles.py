@@ -31,9 +31,8 @@ class Styles:
         return cls(game, rng)
 
     def begin(self, seats: IntArray) -> None:
-        self._styles[seats] = self._rng.uniform(
-            *zip(*RANGES.values(), strict=True), (len(seats), len(RANGES))
-        )
+        lows, highs = np.transpose([*RANGES.values()])
+        self._styles[seats] = self._rng.uniform(lows, highs, (len(seats), len(RANGES)))
 
     def act(self, seats: IntArray, actions: IntArray) -> None:
         seen, (keeps, sways, period, strikes, punishes) = self._seen[seats].T, self._styles[seats].T

@@ -33,14 +33,15 @@ class Placement(NamedTuple):
         return self.learners * self.gpus_per_learner
 
 
-def place_locally(asked: Resources, machine: Machine) -> Placement:
-    """On one machine, processes may share cores up to a point."""
+def place_locally(asked: Resources, machine: Machine, slow_game: bool = False) -> Placement:
+    """On one machine, processes may share cores up to a point. A slow game leaves the learner's core idle."""
     cores, gpus = machine.cores, machine.gpus
     gpus_per_learner = _gpus_per_learner(asked, gpus, gpus)
     workers = int(max(0.0, min(machine.memory - DRIVER_BYTES, 2.0**60)) // WORKER_BYTES)
     runners = asked.env_runners
     if runners is None:
-        spare = min(cores - 1 if gpus_per_learner else cores // 2, max(0, workers - asked.learners))
+        playing = cores if slow_game and cores > 1 else cores - 1 if gpus_per_learner else cores // 2
+        spare = min(playing, max(0, workers - asked.learners))
         runners = _auto_runners(asked, spare, gpus_per_learner)
     threads = asked.learner_threads or min(
         max(1, (cores - runners) // max(1, asked.learners)), MAX_LEARNER_THREADS

@@ -7,7 +7,8 @@ import socket
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -36,8 +37,35 @@ GRACE_SECONDS = 10.0  # for a run that has just ended to give its CPUs back
 Notify = Callable[[str], None]
 
 
+class _KeptRay(ExitStack):
+    placement: Placement | None = None  # that it was started for
+
+    def make_room_for(self, wanted: Placement, start: AbstractContextManager[None]) -> None:
+        own = self.placement
+        if own is None or wanted.cpus > own.cpus or wanted.gpus_per_learner > own.gpus_per_learner:
+            self.close()
+            self.enter_context(start)
+            self.placement = wanted
+
+
+_kept: ContextVar[_KeptRay | None] = ContextVar("kept", default=None)
+
+
 @contextmanager
-def ray_session(config: Config, address: str | None, notify: Notify) -> Iterator[Placement]:
+def one_private_ray() -> Iterator[None]:
+    """A private Ray that a session in here starts stays up for the later ones, unless they need a larger."""
+    with _KeptRay() as new:
+        token = _kept.set(_kept.get() or new)
+        try:
+            yield
+        finally:
+            _kept.reset(token)
+
+
+@contextmanager
+def ray_session(
+    config: Config, address: str | None, notify: Notify, slow_game: bool = False
+) -> Iterator[Placement]:
     """A Ray that the caller has started is used as it is, and left running."""
     os.environ.update(ENVIRONMENT)
     asked, cluster = config.resources, _cluster_address(address)
@@ -47,10 +75,14 @@ def ray_session(config: Config, address: str | None, notify: Notify) -> Iterator
         "gpu_index": gpus[0] if gpus else 0,
         "cpus_per_runner": config.rllib.get("num_cpus_per_env_runner", 1),
     }
-    local = None
-    if not cluster and not _running():
-        local = place_locally(asked, this_machine(len(gpus)))._replace(**extras)
-    with _connected(cluster, local, asked.wait_seconds, gpus), ExitStack() as held:
+    local, kept = None, _kept.get()
+    if not cluster and (not _running() or kept and kept.placement):
+        local = place_locally(asked, this_machine(len(gpus)), slow_game)._replace(**extras)
+    with ExitStack() as held:
+        if kept and local:
+            kept.make_room_for(local, _connected(None, local, asked.wait_seconds, gpus))
+        else:
+            held.enter_context(_connected(cluster, local, asked.wait_seconds, gpus))
         placement = local or _place_in_running_ray(asked, len(gpus), extras, notify, held)
         _require_custom_resources(config.rllib.get("custom_resources_per_env_runner", {}), placement)
         yield placement

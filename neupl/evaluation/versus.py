@@ -15,6 +15,7 @@ from neupl.population.fixed import PlayerFactory
 
 MIXTURE = "last mixture"
 MOST_RATED_AGENTS = 12  # the latest
+MOST_PAIRED_PLAYERS = 12  # more fixed players do not play each other
 
 
 def play_versus(
@@ -25,18 +26,19 @@ def play_versus(
     seed: int,
     listener: Listener,
 ) -> tuple[list[Versus], Ladder]:
-    """Every agent and the last mixture play each of the `others`. Those on the ladder all play each other."""
+    """Every agent and the last mixture play each of the `others`. Those on the ladder play each other."""
     fixed = {MIXTURE: mixture, **others}
     numbers = {name: -number for number, name in enumerate(fixed, start=1)}
     agents = {f"agent {agent}": agent for agent in range(1, run.size + 1)}
     rated = {"random": 0, **dict(list(agents.items())[-MOST_RATED_AGENTS:]), **numbers}
     players = list(rated.values())
     pairs = [(own, numbers[name]) for name in others for own in (numbers[MIXTURE], *agents.values())]
+    few = len(others) <= MOST_PAIRED_PLAYERS
     pairs += [
         (one, other)
         for index, one in enumerate(players)
         for other in players[:index]
-        if (one, other) not in pairs and (other, one) not in pairs
+        if (one, other) not in pairs and (other, one) not in pairs and (few or max(one, other) >= 0)
     ]
     arena, rng = arena_of(run)._replace(fixed=tuple(fixed.values())), np.random.default_rng([seed, VERSUS])
     matches = play_matches(arena, np.array(pairs), episodes, rng, progress_of(listener, "fixed players"))

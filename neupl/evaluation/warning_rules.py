@@ -19,7 +19,9 @@ WIDE_INTERVAL = 0.075
 FEWEST_EPISODES = 30  # below this, standard errors are themselves too rough
 
 
-def warnings_for(run: RunResult, max_return: float, episodes: int, *, shaped: bool = False) -> list[str]:
+def warnings_for(
+    run: RunResult, max_return: float, episodes: int, *, shaped: bool = False, random_is_safe: bool = False
+) -> list[str]:
     """With shaped rewards, agent 1 is not meant to be a best response. No snapshot of self-play is."""
     responses = [
         *_play_alike(run),
@@ -30,7 +32,7 @@ def warnings_for(run: RunResult, max_return: float, episodes: int, *, shaped: bo
     return [
         *(() if run.sampler == "self" else responses),
         *_search_found_nothing(run),
-        *_no_better_than_random(run, max_return),
+        *(_nothing_learned if random_is_safe else _no_better_than_random)(run, max_return),
         *_too_few_episodes(run, max_return, episodes),
     ]
 
@@ -114,28 +116,31 @@ def _no_better_than_random(run: RunResult, max_return: float) -> Iterator[str]:
     (earned, stderr), margin = run.mixture_vs_random, NO_BETTER * max_return
     if run.exact_exploitability and run.exact_exploitability[-1] < margin:
         margin = 0
-    if earned < max(margin, 2 * stderr):
+    if earned >= max(margin, 2 * stderr):
+        return
+    wins = _clear_wins(run, max_return)
+    fact = (
+        f"The population is no better than random: its last mixture earns {earned:+.3g} against the random "
+        "player."
+    )
+    if wins[:, 0].any():
         yield (
-            f"The population is no better than random: its last mixture earns {earned:+.3g} against the "
-            f"random player. {_why_no_better(run, max_return)}"
+            f"{fact} Agent {wins[:, 0].argmax() + 1} earns {wins[:, 0].max():+.3g}, so random play can be "
+            "beaten, and the others may have learned to beat only each other."
         )
+    elif not wins.any():  # agents that beat only each other have learned, in a game like rock-paper-scissors
+        yield f"{fact} No agent clearly beats that player or another agent, so it may have learned nothing."
 
 
-def _why_no_better(run: RunResult, max_return: float) -> str:
+def _nothing_learned(run: RunResult, max_return: float) -> Iterator[str]:
+    """Where the random player cannot be beaten, only best responses have something to show."""
+    if run.size > 1 and run.sampler != "self" and not _clear_wins(run, max_return).any():
+        yield "No agent clearly beats another, so the population may have learned nothing."
+
+
+def _clear_wins(run: RunResult, max_return: float) -> FloatArray:
     returns, stderr = run.table
-    clear_wins = np.where(returns > _clear_gap(max_return, stderr), returns, 0)
-    over_random, over_agents = clear_wins[:, 0], clear_wins[:, 1:]
-    if over_random.any():
-        return (
-            f"Agent {over_random.argmax() + 1} earns {over_random.max():+.3g}, so random play can be beaten, "
-            "and the others may have learned to beat only each other."
-        )
-    if over_agents.any():
-        return (
-            f"Its agents have learned to beat each other, by up to {over_agents.max():.3g}, but none clearly "
-            "beats random play. That may be hard in this game, as it is in rock-paper-scissors."
-        )
-    return "No agent clearly beats that player or another agent, so it may have learned nothing."
+    return np.where(returns > _clear_gap(max_return, stderr), returns, 0)
 
 
 def _too_few_episodes(run: RunResult, max_return: float, episodes: int) -> Iterator[str]:

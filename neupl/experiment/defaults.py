@@ -28,7 +28,7 @@ def suited(config: Config, chosen: set[str], game: GameSpec) -> Config:
     elif population.size >= LARGE_POPULATION and population.sampler != "custom":
         values |= _for_a_large_population(game, population)
     if not game.compiled:
-        values |= FOR_SLOW_GAMES
+        values |= FOR_SLOW_GAMES | ({"appo.magnet_rate": 0.1} if population.self_play else {})
     if game.parts > 1:  # so that a trace reaches about as many frames ahead
         values |= {
             "appo.vtrace_lambda": round(
@@ -83,6 +83,17 @@ def _for_memory(game: GameSpec, batch: int) -> Values:
 
 def _for_self_play(game: GameSpec, central: bool) -> Values:
     anywhere = {"population.anywhere_share": 0.95 * game.starts_anywhere, "population.anywhere_frames": 48}
+    if game.hides_nothing:  # its player will not sample, so training may stay soft, and needs no damping
+        return anywhere | {
+            "appo.entropy_coeff": 0.2,
+            "appo.final_entropy_fraction": 0.6,
+            "appo.floor_coeff": 0.0,
+            "appo.leniency": 0.0,
+            "appo.natural_coeff": 0.5 * central,
+            "appo.vf_loss_coeff": 2.0,
+            "appo.vtrace_lambda": 0.65,
+            "population.random_share": 0.0,
+        }
     if game.long:
         return anywhere | {
             "appo.entropy_coeff": 0.15,

@@ -6,6 +6,7 @@ import numpy as np
 
 from neupl.basics.arrays import Float32Array
 from neupl.envs.batched import GameSpec
+from neupl.envs.catalogue import is_foreign
 from neupl.envs.probe import random_vectors
 from neupl.experiment.checkpoints import Checkpoint
 from neupl.experiment.config import Config
@@ -62,6 +63,11 @@ class TrainingPlan:
             exploration,
         )
         return practice._replace(exploring=EXPLORING_IN_SELF_PLAY) if population.self_play else practice
+
+    @property
+    def playing_is_slow(self) -> bool:
+        """Whether every core should play. A budget in frames keeps one runner, and so its repeatability."""
+        return self.config.stop.minutes is not None and is_foreign(self.config.game.name)
 
     @property
     def folds(self) -> bool:

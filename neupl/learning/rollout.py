@@ -51,6 +51,7 @@ class Rollout:
         pixel_places: IntArray | None = None,
         central: bool = False,
         memory: int = 0,
+        episode_rows: float = 0,
     ) -> None:
         """With `fold`, a frame with one legal action joins the decision before it, and makes no row.
 
@@ -78,12 +79,17 @@ class Rollout:
             **{key: np.zeros(capacity, np.float32) for key in (LOG_PROBS, IMPORTANCE, REWARDS, DISCOUNTS)},
             LOSS_MASK: np.zeros(capacity, np.bool_),
         }
+        # Episodes of one length would stay in step for ever, and each batch would show one moment of them.
+        # So where a memory grows over an episode, each of the first samples begins some games anew.
+        samples = int(episode_rows * games / rows) if memory else 0
+        self._in_step = np.array_split(np.arange(games), samples) if samples > 1 else []
         self._size = 0
         self._open: IntArray = np.full(seats, NO_ROW)  # the row that each seat's rewards now go to
         self._totals = np.zeros((games, 2))  # each episode's return and length so far
 
     def sample(self) -> Sample:
         records, frames = [np.zeros((0, 5))], 0
+        self.abandon(self._in_step.pop() if self._in_step else np.zeros(0, np.int64))
         while self._size < self._rows or self._size - np.count_nonzero(self._open != NO_ROW) < self._rows:
             records.append(self._play_frame())
             frames += self.env.game.games
@@ -100,7 +106,7 @@ class Rollout:
         return Sample(columns, int(columns[LOSS_MASK].sum()), frames, episodes, counts)
 
     def abandon(self, games: IntArray) -> None:
-        """Begin these games anew, since their learners no longer train."""
+        """Begin these games anew, and learn nothing from the decisions that are still open."""
         if len(games):
             rows = self._open.reshape(-1, SEATS)[games]
             self._numbers[LOSS_MASK][rows[rows != NO_ROW]] = False

@@ -1,6 +1,13 @@
 """How to read each kind of figure."""
 
 CAPTIONS = {
+    "exact-chart": "What a true best response wins against each mixture. Lower is better. Dotted: the same "
+    "graph with exact best responses for agents. Bands are 90% t-intervals over replicates.",
+    "within-chart": "What agent t + 1, which trained for it, wins against mixture t. Lower is better, but "
+    "the truth can only be higher, as any exploiters show. Bands are 90% t-intervals over replicates.",
+    "random-chart": "Higher is better. In self-play the agents are snapshots, in the order of their taking.",
+    "strength": "Self-play's newest weights, as they were trained. Above 0 against the run's own snapshots "
+    "means that it is still getting better.",
     "exploitability": "Lower is better. A dot is one run; the diamond and its bar are their mean and its 90% "
     "t-interval. An exploiter's return is only a lower bound.",
     "comparisons": "Above 0 favours the first side. A dot is the value of the game between two runs' agents; "

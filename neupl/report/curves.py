@@ -1,6 +1,6 @@
 """Line plots: worst-case payoffs over the population, and returns over training."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -82,6 +82,27 @@ def exact_figure(name: str, points: list[tuple[int, float]]) -> Figure:
     axes.plot(*np.array(points).clip(min=1e-4).T, ".-" if len(points) < MAX_MARKED else "-", color=COLOURS[0])
     logarithmic(axes, "y")
     _against_frames(axes, "exact exploitability")
+    return figure
+
+
+def strength_figure(name: str, lines: Sequence[Mapping[str, Any]]) -> Figure:
+    """A line of metrics names the random player, a snapshot from half-way, and the latest."""
+    figure, axes = new_figure(f"Strength in training: {name}")
+    for place, label, colour in zip(
+        (0, 1, -1), ("random", "a snapshot from half-way", "the latest snapshot"), COLOURS, strict=False
+    ):
+        points = [
+            (line["env_steps"], [*line["strength"].values()][place])
+            for line in lines
+            if len(line["strength"]) > abs(place)
+        ]
+        if points:
+            axes.plot(
+                *np.array(points).T, ".-" if len(points) < MAX_MARKED else "-", color=colour, label=label
+            )
+    axes.axhline(0, color=GREY, linewidth=0.6)
+    _against_frames(axes, "return against")
+    _legend_below(figure, axes)
     return figure
 
 

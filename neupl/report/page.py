@@ -1,6 +1,8 @@
 """report.html, one file that opens offline, and the figures and tables beside it."""
 
 import base64
+import hashlib
+import io
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain, islice
 from pathlib import Path
@@ -9,25 +11,28 @@ from typing import NamedTuple
 import jinja2
 import numpy as np
 from matplotlib.figure import Figure
+from PIL import Image
 
 from neupl.basics.files import make_folder, replace_text
 from neupl.envs.batched import NoPicture
+from neupl.evaluation.matches import Arena
 from neupl.evaluation.results import Results, RunResult
 from neupl.experiment.trained import TrainedRun
 from neupl.experiment.yaml_text import dump_yaml
-from neupl.population.policies import Policy
 from neupl.report import curves, heat_maps, standings
 from neupl.report.captions import CAPTIONS
 from neupl.report.csv_tables import file_label, write_tables
+from neupl.report.explorer import explorer_data
 from neupl.report.replay import player_name, record
 from neupl.report.style import house_style, save_figure
 from neupl.report.verdict import verdict
 
-MAX_REPLAYS = 4
+MAX_REPLAYS, MOST_REPLAY_BYTES = 4, 700_000  # of each kind
+MOST_EMBEDDED = 4  # figures of one kind; the others are only files
 EXACT = "exact_exploitability"
 # The figures that stand unfolded, where they exist: for one run, and for several.
-LEADING = ("ladder", "attempts", "hole", "reference", "exact", "worst-case", "payoffs", "replay")
-LEADING_OF_SEVERAL = ("reference", "exploitability", "comparisons", "worst-case")
+LEADING = ("ladder", "attempts", "hole", "strength", "exact", "replay")
+LEADING_OF_SEVERAL = ("exploitability", "comparisons", "replay", "hole")
 # Our departures from the paper's method, each with the value at which it is off.
 DEPARTURES: dict[str, dict[str, object]] = {
     "model": {"name": "paper"},
@@ -48,7 +53,7 @@ DEPARTURES: dict[str, dict[str, object]] = {
         **{"vtrace_lambda": 1, "normalize_advantages": False, "fold_forced_frames": False},
     },
 }
-Holes = Mapping[str, tuple[Policy, int]]  # by run: a policy, and in it the last mixture's best exploiter
+Holes = Mapping[str, tuple[Arena, int]]  # by run: an arena, and in it the last mixture's best exploiter
 
 
 class Picture(NamedTuple):
@@ -63,23 +68,44 @@ def write_report(results: Results, runs: Sequence[TrainedRun], holes: Holes, fol
     with house_style():
         for kind, label, figure in _figures(results, runs):
             png = save_figure(figure, figures / "-".join(filter(None, (kind, label))))
-            pictures.setdefault(kind, []).append(Picture(_uri(png, "png"), figure.axes[0].get_title()))
+            if len(pictures.setdefault(kind, [])) < MOST_EMBEDDED:
+                pictures[kind].append(Picture(_uri(_few_colours(png), "png"), figure.axes[0].get_title()))
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("neupl.report", ""), autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.filters |= {"yaml": dump_yaml, "number": lambda value: f"{value:z.3g}"}
-    pictures["replay"] = list(islice(_replays(results, runs), MAX_REPLAYS))
-    pictures["hole"] = list(islice(_holes(results, runs, holes), MAX_REPLAYS))
+    pictures["replay"] = _that_fit(_replays(results, runs))
+    pictures["hole"] = _that_fit(_holes(results, runs, holes))
     pictures = {kind: each for kind, each in pictures.items() if each}
+    script = Path(__file__).with_name("explorer.js").read_text(encoding="utf-8")
     page = environment.get_template("page.html.j2").render(
         results=results,
         verdict=verdict(results),
         pictures=pictures,
+        numbers=explorer_data(results),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         captions=CAPTIONS,
         leading=LEADING if len(runs) == 1 else LEADING_OF_SEVERAL,
         departures=_departures(results),
     )
     replace_text(folder / "report.html", page)
+
+
+def _that_fit(replays: Iterator[Picture]) -> list[Picture]:
+    """The first always does."""
+    taken: list[Picture] = []
+    for replay in islice(replays, MAX_REPLAYS):
+        if not taken or sum(len(each.source) for each in (*taken, replay)) <= MOST_REPLAY_BYTES:
+            taken.append(replay)
+    return taken
+
+
+def _few_colours(png: bytes) -> bytes:
+    """About a third of the size."""
+    smaller = io.BytesIO()
+    Image.open(io.BytesIO(png)).convert("RGB").quantize(128, dither=Image.Dither.NONE).save(smaller, "PNG")
+    return smaller.getvalue()
 
 
 def _departures(results: Results) -> dict[str, list[str]]:
@@ -121,6 +147,8 @@ def _figures(results: Results, runs: Sequence[TrainedRun]) -> Iterator[tuple[str
         exact = [(line["env_steps"], line[EXACT]) for line in lines if EXACT in line]
         if len(exact) > 1:
             yield "exact", label, curves.exact_figure(name, exact)
+        if measured := [line for line in lines if "strength" in line]:
+            yield "strength", label, curves.strength_figure(name, measured)
         if result.ladder:
             yield "ladder", label, standings.ladder_figure(name, result.ladder)
         if result.exploiter:
@@ -141,10 +169,10 @@ def _has_inventories(result: RunResult) -> bool:
 
 
 def _replays(results: Results, runs: Sequence[TrainedRun]) -> Iterator[Picture]:
-    """The first and last agents of each group's first run, against opponents that they trained for."""
+    """The last and first agents of each group's first run, against opponents that they trained for."""
     by_name = {run.name: run for run in runs}
     for run in (by_name[group.runs[0]] for group in results.groups):
-        for agent in sorted({1, run.size}):
+        for agent in (run.size, 1)[: 1 + (run.size > 1 and len(results.groups) <= 2)]:
             opponent = int(max(np.flatnonzero(run.graph[agent - 1]) + 1, default=0))
             try:
                 replay = record(run, agent, opponent, results.seed)
@@ -159,10 +187,10 @@ def _replays(results: Results, runs: Sequence[TrainedRun]) -> Iterator[Picture]:
 def _holes(results: Results, runs: Sequence[TrainedRun], holes: Holes) -> Iterator[Picture]:
     """The best exploiter against the agent that weighs most in the last mixture; of equals, the latest."""
     for run in (run for run in runs if run.name in holes):
-        (policy, best), weights = holes[run.name], run.mixtures[-1]
+        (arena, best), weights = holes[run.name], run.mixtures[-1]
         opponent = int(run.size - weights[::-1].argmax()) if weights.any() else 0
         try:
-            replay = record(run, best, opponent, results.seed, policy)
+            replay = record(run, best, opponent, results.seed, arena)
         except NoPicture:
             return
         about = (

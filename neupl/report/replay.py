@@ -7,9 +7,11 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from neupl.basics.arrays import UInt8Array
+from neupl.evaluation.matches import Arena
 from neupl.experiment.trained import TrainedRun
 from neupl.population.acting import RANDOM_PLAYER, choose_actions
-from neupl.population.policies import Policy, blank_memory
+from neupl.population.fixed import FixedPlayers
+from neupl.population.policies import blank_memory
 from neupl.report.style import BLUE, ORANGE
 
 MAX_FRAMES = 2000
@@ -27,18 +29,20 @@ def player_name(agent: int) -> str:
     return "random" if agent == RANDOM_PLAYER else f"agent {agent}"
 
 
-def record(run: TrainedRun, first: int, second: int, seed: int, policy: Policy | None = None) -> Replay:
-    """Raises NoPicture for a game that cannot be drawn. In `policy`, exploiters follow the run's agents."""
-    names = [player_name(agent) if agent <= run.size else "exploiter" for agent in (first, second)]
+def record(run: TrainedRun, first: int, second: int, seed: int, arena: Arena | None = None) -> Replay:
+    """Raises NoPicture for a game that cannot be drawn. In `arena`, all other players are exploiters."""
+    names = [player_name(agent) if 0 <= agent <= run.size else "exploiter" for agent in (first, second)]
     game, rng, players = run.make_game(1, seed), np.random.default_rng(seed), np.array([[first, second]])
     try:
         game.reset()
-        total, over, policy = 0.0, False, policy or run.policy
-        memory = blank_memory(policy, 1)
+        total, over, policy = 0.0, False, (arena or run).policy
+        memory, fixed = blank_memory(policy, 1), FixedPlayers(arena.fixed if arena else (), game, rng)
+        fixed.begin(players, np.arange(1))
         pictures = [_captioned(game.render(0), names, total)]
         while not over and len(pictures) <= MAX_FRAMES:
             for _ in range(game.spec.parts):
-                step = game.advance(choose_actions(game, players, policy, rng, memory=memory)[0])
+                fixed.act(actions := choose_actions(game, players, policy, rng, memory=memory)[0])
+                step = game.advance(actions)
             total, over = total + float(step.rewards[0, 0]), bool(step.terminated[0] or step.truncated[0])
             pictures.append(_captioned(game.render(0), names, total))
     finally:

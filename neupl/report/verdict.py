@@ -8,7 +8,7 @@ from neupl.evaluation.results import Comparison, Results, RunResult
 
 
 def verdict(results: Results) -> dict[str, str]:
-    """How strong the last mixture is, how exploitable, and how sure that is; then any comparison.
+    """How strong the last mixture is, how exploitable, and how sure that is. A comparison leads.
 
     Each group, and each comparison, has a line of its own.
     """
@@ -30,7 +30,7 @@ def verdict(results: Results) -> dict[str, str]:
         "Confidence": f"{_confidence(results.runs)}{_warnings(results.runs)}",
     }
     comparisons = "\n".join(map(_comparison, results.comparisons or filter(None, [results.comparison])))
-    return lines | ({"Comparison": comparisons} if comparisons else {})
+    return ({"Comparison": comparisons} if comparisons else {}) | lines
 
 
 def _strength(runs: list[RunResult]) -> str:
@@ -80,18 +80,28 @@ def _warnings(runs: list[RunResult]) -> str:
 
 
 def _comparison(comparison: Comparison) -> str:
+    """Who wins comes first. Two measures may disagree, and each is a verdict only where its interval is."""
     (first, second), mean = comparison.sides, comparison.rpp_mean
-    title = f"{_capital(first)} against {second}: relative population performance"
     if comparison.rpp_ci90_t is None:
-        return f"{title} is {mean:+z.3g} for one pair, which cannot rank the methods."
-    low, high = comparison.rpp_ci90_t
-    side = first if low > 0 else second if high < 0 else "neither"
-    form = f"+z.{_decimals(high - low)}f"
-    text = f"{title} favours {side} ({mean:{form}}; 90% t-interval {low:{form}} to {high:{form}})"
-    if comparison.exploitability_gap_ci90_t is None:
-        return f"{text}."
-    low, high = comparison.exploitability_gap_ci90_t
-    return f"{text}; exploitability favours {first if high < 0 else second if low > 0 else 'neither'}."
+        return (
+            f"{_capital(first)} against {second}: relative population performance is {mean:+z.3g} for one "
+            "pair, which cannot rank the methods."
+        )
+    measures = {"relative population performance": (mean, *comparison.rpp_ci90_t)}
+    if comparison.exploitability_gap is not None and (ends := comparison.exploitability_gap_ci90_t):
+        measures["exploitability"] = (-comparison.exploitability_gap, -ends[1], -ends[0])
+    winners, reasons = set(), []
+    for name, (lead, low, high) in measures.items():
+        side = first if low > 0 else second if high < 0 else "neither"
+        lead, low, high = (-lead, -high, -low) if side == second else (lead, low, high)
+        form = f"+z.{_decimals(high - low)}f"
+        reasons.append(f"{name} favours {side} ({lead:{form}}; 90% t-interval {low:{form}} to {high:{form}})")
+        winners |= {side} - {"neither"}
+    if len(winners) == 1:
+        title = f"Winner: {first} over {second}" if first in winners else f"Winner: {second} over {first}"
+    else:
+        title = f"{'Each wins on one measure' if winners else 'No clear winner'}, {first} against {second}"
+    return f"{title}. {_capital('; '.join(reasons))}."
 
 
 def _decimals(width: float) -> int:

@@ -111,6 +111,7 @@ class PopulationRunner(EnvRunner):
             self.network.pixel_places(),
             self.network.central,
             self.network.memory,
+            plan.game.choices * plan.game.parts * (1 + self_play),
         )
 
     def _policy(self) -> Policy:

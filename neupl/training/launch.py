@@ -24,7 +24,10 @@ def untrained(plan: TrainingPlan, graph: FloatArray, weights: Arrays | None = No
 def launch(
     run: RunFolder, plan: TrainingPlan, start: Checkpoint, address: str | None, listener: Listener
 ) -> Outcome:
-    with StopRequest() as stop, ray_session(plan.config, address, listener.notice) as placement:
+    with (
+        StopRequest() as stop,
+        ray_session(plan.config, address, listener.notice, plan.playing_is_slow) as placement,
+    ):
         stop.listen()
         from neupl.training.trainer import Trainer  # loads RLlib, which takes seconds
 

@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +13,7 @@ from neupl.basics.files import make_folder, replace_text
 from neupl.basics.listener import Listener
 from neupl.basics.versions import library_versions
 from neupl.experiment.player_names import parse_player
-from neupl.workflows.exploit import Exploit, exploit_run
+from neupl.workflows.exploit import Exploit, exploit_runs
 
 if TYPE_CHECKING:
     from neupl.evaluation.results import Results, RunResult
@@ -94,14 +95,12 @@ def evaluate_all(
     assessed, holes = [assess(run, episodes, seed, listener) for run in trained], {}
     for run, result in zip(trained, assessed, strict=True) if fixed else ():
         result.versus, result.ladder = play_versus(run, mixture_of(run), fixed, single, seed, listener)
-    for run, result in zip(trained, assessed, strict=True) if settings.exploit else ():
+    if settings.exploit:
         budget = settings.exploit if isinstance(settings.exploit, Exploit) else Exploit()
-        mixtures = range(1 if budget.every_mixture else run.size, run.size + 1)
-        findings = list(
-            exploit_run(run, result, mixtures, budget, folder, single, seed, settings.address, listener)
-        )
-        result.exploiter = [finding.exploiter for finding in findings]
-        holes[run.name] = (findings[-1].policy, findings[-1].best)
+        found = exploit_runs(trained, assessed, budget, folder, single, seed, settings.address, listener)
+        for result, findings in zip(assessed, found, strict=True):
+            result.exploiter = [finding.exploiter for finding in findings]
+            holes[result.name] = (findings[-1].arena, findings[-1].best)
     results = _gather(trained[0], assessed, episodes, seed)
     if sides:
         results.comparisons = []
@@ -178,8 +177,12 @@ def _gather(first: "TrainedRun", assessed: list["RunResult"], episodes: int, see
     from neupl.evaluation.warning_rules import warnings_for
 
     spec = first.game
+    with closing(first.make_game(1, 0)) as today:  # a run of an earlier release has not stored this
+        safe = today.spec.random_is_safe
     for result in assessed:
-        result.warnings = warnings_for(result, spec.max_return, even(episodes), shaped=spec.shaped)
+        result.warnings = warnings_for(
+            result, spec.max_return, even(episodes), shaped=spec.shaped, random_is_safe=safe
+        )
     game = GameFacts(
         name=first.game_name,
         actions=list(spec.actions),

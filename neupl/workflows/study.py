@@ -15,6 +15,7 @@ from neupl.experiment.stored import lacks_later_settings
 from neupl.population import graphs
 from neupl.workflows.evaluate import Evaluation, check_options, evaluate_all
 from neupl.workflows.exploit import Exploit
+from neupl.workflows.global_state import kept_global_state
 from neupl.workflows.side_by_side import train_all
 from neupl.workflows.train import new_plan
 
@@ -59,7 +60,9 @@ def study(
         for number, seed in enumerate(seeds)
         for name in names
     }
-    with RunFolder(folder).locked():
+    from neupl.cluster.session import one_private_ray
+
+    with RunFolder(folder).locked(), kept_global_state(), one_private_ray():
         pending = {
             path: wanted for path, wanted in planned.items() if _needs_training(path, wanted, listener)
         }

@@ -92,7 +92,7 @@ def test_each_other_warning_follows_from_its_cause(report):
     ("vs_random", "win", "stderr", "words"),
     [
         ([-6, 12, -6], 15, 0.1, "Agent 2 earns +12, so random play can be beaten"),
-        ([0, 0, 0], 15, 0.1, "beat each other, by up to 15,"),
+        ([0, 0, 0], 15, 0.1, None),
         ([0, 0, 0], 15, 6, "may have learned nothing"),
         ([-1, 1, 0], 1, 0.1, "may have learned nothing"),
     ],
@@ -101,8 +101,12 @@ def test_the_table_tells_why_a_mixture_is_no_better_than_random(report, vs_rando
     cycle = {"payoffs": [[0, -win, win], [win, 0, -win], [-win, win, 0]], "payoff_stderr": [[stderr] * 3] * 3}
     even = {"vs_random": vs_random, "vs_random_stderr": [0.1] * 3, "last_mixture": [1 / 3] * 3}
     warnings = warnings_for(RunResult(**report[1]["runs"][2] | cycle | even), 20, 1000)
-    (warning,) = (warning for warning in warnings if "no better than random" in warning)
-    assert words in warning
+    found = [warning for warning in warnings if "no better than random" in warning]
+    assert [words in warning for warning in found] == [True] * bool(words)
+    safe = warnings_for(RunResult(**report[1]["runs"][2] | cycle | even), 20, 1000, random_is_safe=True)
+    assert ("learned nothing" in " ".join(safe)) == ("nothing" in str(words)) and "than random" not in str(
+        safe
+    )
 
 
 def test_names_stay_text_in_the_tables(report):
@@ -117,15 +121,33 @@ def test_the_page_opens_offline_fits_a_phone_and_keeps_names_as_text(report):
         page.on("console", complaints.append)
         page.goto((report[0] / "report.html").as_uri())
         assert [url for url in requests if not url.startswith("data:")] == [page.url] and not complaints
-        assert page.locator("img:visible").count() == 2, "the details are folded away"
+        assert page.locator("img[src^='data:image/gif']:visible").count() >= 2
         page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0 && image.alt)")
         assert page.locator("img[src^='data:image/gif']").count() >= 2
         assert page.locator("#verdict dd").count() == 4
         assert all(name in page.inner_text("body") for name in NAMES)
-        assert page.locator("script").count() == 0
+        assert page.locator("script").count() == 2
     assert (report[0] / "figures/worst-case.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_the_reader_can_hover_for_values_and_pick_a_pair(report):
+    run = report[1]["runs"][2]
+    with browser_page(viewport={"width": 1200, "height": 900}, offline=True) as page:
+        page.goto((report[0] / "report.html").as_uri())
+        page.select_option("#run", "2")
+        side = page.locator("#payoffs").bounding_box()["width"]
+        cell = {"x": 0.4 * side, "y": 0.45 * side}  # the random player's is the first of four columns
+        page.hover("#payoffs", position=cell)
+        assert page.inner_text("#tip").startswith("Agent 2 against agent 1")
+        page.click("#payoffs", position=cell)
+        assert float(page.inner_text("#pair b")) == pytest.approx(run["payoffs"][1][0], rel=0.01)
+        page.select_option("#agent", "1")
+        page.select_option("#opponent", "3")
+        assert float(page.inner_text("#pair b")) == pytest.approx(run["payoffs"][0][2], rel=0.01)
+        page.hover("#curve")
+        assert page.inner_text("#tip").startswith("Mixture")
 
 
 def test_a_seed_decides_the_numbers(learned):

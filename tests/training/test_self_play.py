@@ -82,10 +82,12 @@ def test_a_study_compares_each_pair_of_its_samplers(shared_ray, tmp_path):
     results["comparisons"][0] |= {
         "rpp_mean": 0.03634,
         "rpp_ci90_t": [0.02246, 0.05012],
+        "exploitability_gap": 0.15,
         "exploitability_gap_ci90_t": [0.1, 0.2],
     }
     first, _, _ = verdict(Results.model_validate(results))["Comparison"].splitlines()
-    assert first.endswith("favours FP (+0.036; 90% t-interval +0.022 to +0.050); exploitability favours AFP.")
+    assert first.startswith("Each wins on one measure, FP against AFP.")
+    assert "favours FP (+0.036; 90% t-interval +0.022 to +0.050); exploitability favours AFP (+" in first
     for samplers, words in (
         (["fp"], "two or more"),
         (["fp", "fp"], "each once"),

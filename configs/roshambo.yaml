@@ -17,15 +17,15 @@ population:
 model:
   name: shared
   memory: 128
-  options:
-    actor_width: 128
 appo:
-  lr: 3e-3
+  lr: 2e-3
   gamma: 0.8
   leniency: 0
   final_entropy_fraction: 0.25
   floor_coeff: 0.001
-  train_batch_size: 8192
-  rollout_fragment_length: 32
+  rollout_fragment_length: 16
+resources:
+  env_runners: 2  # the bots take most of the time
 stop:
+  env_steps: 50_000_000
   minutes: 29

@@ -64,9 +64,10 @@ class GameSpec:
     turn_based: bool = False  # whether a seat that waits sees nothing, so that its frame must be folded
     shaped: bool = False  # whether steps carry shaped rewards; random play finds it out
     version: int = 1  # of the rules; runs under different versions are never compared
-    # Random play fills in the next two.
+    # Random play fills in the next three.
     starts_anywhere: bool = False  # whether the game has a `restart_anywhere` of its own
     choices: float = 0.0  # that a seat makes in an episode
+    time_limit: float = 0.0  # in frames, where only that ends an episode, and most frames pay; or else 0
     grid: Grid | None = None
     random_is_safe: bool = False  # whether nobody can gain much against the random player
     specialists: tuple[str, ...] = ()  # fixed players that compete in every search for an exploiter

@@ -46,6 +46,7 @@ def play_randomly(name: str, make_game: MakeGame) -> RandomPlay:
     spec, returns = game.spec, np.zeros(GAMES)
     ended_at = np.zeros(GAMES)  # the frame at which each game last ended
     largest, frames, episodes, choices, shaped, in_turns = 0.0, 0, 0, 0, spec.shaped, True
+    paying = true_endings = 0
     try:
         if game.starts_anywhere:  # so that a mistake in it shows now
             game.restart_anywhere(np.arange(GAMES))
@@ -66,6 +67,10 @@ def play_randomly(name: str, make_game: MakeGame) -> RandomPlay:
             largest, ended = max(largest, float(np.abs(returns).max())), step.terminated | step.truncated
             returns[ended], episodes, frames = 0, episodes + int(ended.sum()), frames + 1
             ended_at[ended] = frames
+            paying, true_endings = (
+                paying + np.count_nonzero(step.rewards),
+                true_endings + step.terminated.sum(),
+            )
         facts, options = game.facts(), game.options_seen()
         hides_nothing = in_turns and game.seen_to_hide_nothing()
     finally:
@@ -76,6 +81,8 @@ def play_randomly(name: str, make_game: MakeGame) -> RandomPlay:
         )
     max_return = spec.max_return or largest or 1.0
     entropy = max(LEAST_ENTROPY, ENTROPY_OF_ONE_CHOICE * min(1, SEATS * spec.parts * episodes / choices))
+    length = ended_at.sum() / spec.parts / max(1, episodes)
+    never_ends = not true_endings and paying > GAMES * frames / spec.parts
     spec = replace(
         spec,
         max_return=max_return,
@@ -85,8 +92,8 @@ def play_randomly(name: str, make_game: MakeGame) -> RandomPlay:
         starts_anywhere=game.starts_anywhere,
         hides_nothing=hides_nothing,
         choices=round(choices / (SEATS * spec.parts * max(1, episodes)), 1),
+        time_limit=float(length) * never_ends,
     )
-    length = ended_at.sum() / spec.parts / max(1, episodes)
     return RandomPlay(spec, facts, GAMES * frames // spec.parts, episodes, largest, in_turns, length, options)
 
 

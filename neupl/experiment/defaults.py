@@ -29,6 +29,10 @@ def suited(config: Config, chosen: set[str], game: GameSpec) -> Config:
         values |= _for_a_large_population(game, population)
     if not game.compiled:
         values |= FOR_SLOW_GAMES | ({"appo.magnet_rate": 0.1} if population.self_play else {})
+    if game.time_limit:
+        # The last observation's value is used and never trained. Unless a discount leaves little of it by
+        # an episode's start, it feeds on itself and grows without bound.
+        values |= {"appo.gamma": round(min(config.appo.gamma, max(0.5, 1 - 2.5 / game.time_limit)), 3)}
     if game.parts > 1:  # so that a trace reaches about as many frames ahead
         values |= {
             "appo.vtrace_lambda": round(

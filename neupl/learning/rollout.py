@@ -80,8 +80,8 @@ class Rollout:
             LOSS_MASK: np.zeros(capacity, np.bool_),
         }
         # Episodes of one length would stay in step for ever, and each batch would show one moment of them.
-        # So where a memory grows over an episode, each of the first samples begins some games anew.
-        samples = int(episode_rows * games / rows) if memory else 0
+        # So, given `episode_rows`, each of the first samples begins some games anew.
+        samples = int(episode_rows * games / rows)
         self._in_step = np.array_split(np.arange(games), samples) if samples > 1 else []
         self._size = 0
         self._open: IntArray = np.full(seats, NO_ROW)  # the row that each seat's rewards now go to

@@ -99,7 +99,7 @@ class PopulationRunner(EnvRunner):
         game = config.game.make(plan.games_per_runner, seed)
         frozen, self_play = plan.opponents if plan.frozen else 0, config.population.self_play
         env = PopulationEnv(game, matchmaker, self._policy(), rng, frozen, self_play, plan.fixed)
-        appo = config.appo
+        appo, staggers = config.appo, bool(self.network.memory) or plan.game.parts > 1
         return Rollout(
             env,
             config.population.learners,
@@ -111,7 +111,7 @@ class PopulationRunner(EnvRunner):
             self.network.pixel_places(),
             self.network.central,
             self.network.memory,
-            plan.game.choices * plan.game.parts * (1 + self_play),
+            plan.game.choices * plan.game.parts * (1 + self_play) * staggers,
         )
 
     def _policy(self) -> Policy:

@@ -18,3 +18,6 @@ class Listener:
 
     def counted(self, label: str, done: int, total: int) -> None:
         """Called as work of a known length goes on."""
+
+    def stage(self, text: str) -> None:
+        """What a start is busy with."""

@@ -1,5 +1,7 @@
 """The `neupl` command. Each command imports what it needs when it runs, so that mistakes are told at once."""
 
+import atexit
+import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -15,6 +17,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name that the terminal cannot show must not end the command
             stream.reconfigure(errors="backslashreplace")
+    atexit.register(gc.freeze)  # or leaving would first look through all that the libraries loaded
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(spread_lists(sys.argv[1:] if arguments is None else arguments), prog_name="neupl")

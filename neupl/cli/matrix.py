@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 from neupl.basics.errors import UserError
 from neupl.basics.files import make_folder, replace_text
+from neupl.basics.memory import paused_collector
 from neupl.cli.options import whole_number
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ MAX_LISTED = 40
 
 
 @app.command()
+@paused_collector()  # most of its time goes to imports
 def solve(
     game: Annotated[
         str,

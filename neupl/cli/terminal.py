@@ -36,6 +36,11 @@ class Terminal(Listener):
         if share_done >= 1:
             self._strength = {}
 
+    def stage(self, text: str) -> None:
+        self._shown_at = -PIPED_SECONDS
+        self._show(f"{text}...", last=False)
+        self._shown_at = -PIPED_SECONDS
+
     def counted(self, label: str, done: int, total: int) -> None:
         filled = BAR_WIDTH * done // total
         bar = "#" * filled + "-" * (BAR_WIDTH - filled)

@@ -84,7 +84,7 @@ def rllib_config(plan: TrainingPlan, placement: Placement) -> APPOConfig:
             env_runner_restore_timeout_s=5,
         )
         .reporting(min_time_s_per_iteration=0)
-        .debugging(seed=plan.config.seed, log_level="CRITICAL", log_sys_usage=False)
+        .debugging(log_level="CRITICAL", log_sys_usage=False)
         .update_from_dict(heeded(plan.config.rllib))
     )
 
@@ -111,6 +111,7 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
     ) -> None:
         """One RLlib iteration: it brings back lost runners, then updates until `enough`."""
         self._settings, self._meter, self._enough = settings, meter, enough
+        self._shares = settings().shares
         self.step()
 
     def training_step(self) -> None:
@@ -185,9 +186,7 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
         self.env_runner.stop()
 
     def _broadcast(self) -> Broadcast:
-        return Broadcast(
-            self._meter.counters.updates, self.weights, self._settings().shares, self.stream, self._roster
-        )
+        return Broadcast(self._meter.counters.updates, self.weights, self._shares, self.stream, self._roster)
 
     def _ask_runners(self) -> None:
         group = self.env_runner_group
@@ -227,7 +226,7 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
     def _drop_stale(self) -> None:
         """What was played for agents that are frozen by now must not use up their successor's budget."""
         while self.queue and (played := self.queue[0].learners) is not None:
-            if self._settings().shares[played].any():
+            if self._shares[played].any():
                 return
             self._meter.counters.dropped_frames += self.queue.popleft().frames
 
@@ -257,6 +256,7 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
             )
         self.weights = next(update.weights for update in updates if update.weights)
         self._meter.add_update(batch, updates[0].losses)
+        self._shares = self._settings().shares
 
     def _update_remotely(self, data: TrainingData, settings: UpdateSettings) -> list[Update]:
         """Replies are taken one by one: a learner whose peer is gone would never give its own."""

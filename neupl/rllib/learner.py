@@ -8,10 +8,8 @@ import ray
 import torch
 from ray.rllib.core import DEFAULT_MODULE_ID
 from ray.rllib.core.columns import Columns
-from ray.rllib.core.learner.learner import Learner
 from ray.rllib.core.learner.training_data import TrainingData
 from ray.rllib.core.rl_module.apis import TARGET_NETWORK_ACTION_DIST_INPUTS
-from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 from ray.rllib.utils.metrics import NUM_ENV_STEPS_TRAINED_LIFETIME
 from torch import Tensor
 
@@ -19,13 +17,14 @@ from neupl.basics.arrays import Arrays, Float32Array, FloatArray
 from neupl.basics.memory import reuse_freed_memory
 from neupl.cluster.placement import Placement
 from neupl.kernels import standing_in, with_second_thread
+from neupl.learning.adam import Adam
 from neupl.learning.loss import Coefficients, Outputs, Rows, lenient, losses
 from neupl.learning.plan import TrainingPlan
 from neupl.learning.samples import AGENTS, ENTROPY_COEFFS, LOSS_MASK, REWARDS
 from neupl.models.base import arrays_of
 from neupl.models.per_agent import slowed
 from neupl.rllib.module import PopulationModule
-from neupl.rllib.private import DirectAPPOLearner
+from neupl.rllib.private import DirectAPPOLearner, seed_everything
 
 FETCH_SECONDS = 10.0
 
@@ -56,6 +55,7 @@ class PopulationLearner(DirectAPPOLearner):
         # Copied after every update, the target network is the current one: skip its pass and the copy.
         self.target_is_current = appo.target_network_update_freq == appo.num_epochs == self.config.tau == 1
         self.losses: dict[str, Tensor] = {}
+        seed_everything(self.plan.config.seed)
         super().build()
 
     @property
@@ -64,8 +64,9 @@ class PopulationLearner(DirectAPPOLearner):
 
     def configure_optimizers_for_module(self, module_id: str, config: Any = None) -> None:
         self._parameters: list[Tensor] = list(self.population.network.parameters())
+        self._weights = self.population.network.state_dict()  # which share the network's memory
         self.trained_parameters = [p for p in self._parameters if p.requires_grad]
-        self.optimizer = torch.optim.Adam(self.trained_parameters, config.lr, fused=True)
+        self.optimizer = Adam(self.trained_parameters, config.lr)
         self.register_optimizer(module_id=module_id, optimizer=self.optimizer, params=self.trained_parameters)
 
     def update(
@@ -76,14 +77,12 @@ class PopulationLearner(DirectAPPOLearner):
         self.losses, highest = {}, float(settings.lr.max())
         self.optimizer.param_groups[0]["lr"] = highest
         self._paces = settings.lr / highest if settings.lr.min() < highest else None
-        batch = self._join(_fetch(training_data), settings)
+        columns = self._join(_fetch(training_data), settings)
         for epoch in range(1, appo.num_epochs + 1):
             # RLlib times the target network by this count. It moves on once the batch is finished.
             trained = (settings.updates + epoch // appo.num_epochs) * appo.train_batch_size
             with standing_in(), with_second_thread(self._second_thread):
-                Learner.update(
-                    self, batch, timesteps={NUM_ENV_STEPS_TRAINED_LIFETIME: trained}, _no_metrics_reduce=True
-                )
+                self.update_on(columns, {NUM_ENV_STEPS_TRAINED_LIFETIME: trained})
         if self.losses and (magnet := self.population.magnet) is not None:
             with torch.no_grad():
                 torch._foreach_lerp_([*magnet.parameters()], self._parameters, appo.magnet_rate)
@@ -104,9 +103,10 @@ class PopulationLearner(DirectAPPOLearner):
 
     def postprocess_gradients(self, gradients_dict: dict) -> dict:
         limit = self.plan.config.appo.grad_clip
-        self.losses["grad_norm"] = torch.nn.utils.clip_grad_norm_(
-            self.trained_parameters, limit, foreach=True
-        )
+        gradients = [parameter.grad for parameter in self.trained_parameters if parameter.grad is not None]
+        self.losses["grad_norm"] = norm = torch.stack(torch._foreach_norm(gradients)).norm()
+        if (share := limit / (norm + 1e-6)) < 1:
+            torch._foreach_mul_(gradients, share)
         return gradients_dict
 
     def apply_gradients(self, gradients_dict: dict) -> None:
@@ -120,7 +120,7 @@ class PopulationLearner(DirectAPPOLearner):
             super().after_gradient_based_update(timesteps=timesteps)
 
     def weights(self) -> Arrays:
-        return arrays_of(self.population.network.state_dict())
+        return arrays_of(self._weights)
 
     def trainer_state(self) -> Arrays:
         """The target network, the magnet and the optimiser, on the CPU and under flat names."""
@@ -184,10 +184,10 @@ class PopulationLearner(DirectAPPOLearner):
             if name.startswith(prefix)
         }
 
-    def _join(self, samples: list[Arrays], settings: UpdateSettings) -> MultiAgentBatch:
+    def _join(self, samples: list[Arrays], settings: UpdateSettings) -> dict[str, Tensor]:
         if not samples:
-            return MultiAgentBatch({}, 0)  # RLlib makes all learners skip this update together
-        columns = {key: np.concatenate([sample[key] for sample in samples]) for key in samples[0]}
+            return {}
+        columns = {key: _writable([sample[key] for sample in samples]) for key in samples[0]}
         if not settings.shares.all():
             columns[LOSS_MASK] &= settings.shares[columns[AGENTS] - 1] > 0
         if settings.leniency.any():
@@ -195,10 +195,12 @@ class PopulationLearner(DirectAPPOLearner):
         columns[ENTROPY_COEFFS] = settings.entropy_coeffs.astype(np.float32)[columns[AGENTS] - 1]
         if self.plan.has_roster:
             columns[AGENTS][:] = 1
-        batch = SampleBatch(
-            {key: torch.as_tensor(array, device=self.device) for key, array in columns.items()}
-        )
-        return MultiAgentBatch({DEFAULT_MODULE_ID: batch}, len(batch))
+        return {key: torch.as_tensor(array, device=self.device) for key, array in columns.items()}
+
+
+def _writable(parts: list[np.ndarray]) -> np.ndarray:
+    """Joined. What comes through Ray is read-only, which torch does not allow for."""
+    return parts[0] if len(parts) == 1 and parts[0].flags.writeable else np.concatenate(parts)
 
 
 def _fetch(data: TrainingData) -> list[Arrays]:

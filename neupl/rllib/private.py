@@ -1,10 +1,26 @@
 """Every reliance on RLlib's private parts. tests/rllib/test_private.py fails when RLlib changes one."""
 
+import random
 from typing import Any
 
+import numpy as np
 import ray
+import torch
 from ray.rllib.algorithms.appo.torch.appo_torch_learner import APPOTorchLearner
 from ray.rllib.core import DEFAULT_MODULE_ID
+from ray.rllib.core.learner.learner import Learner
+from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
+
+
+def seed_everything(seed: int) -> None:
+    """As RLlib does, but its way to ask for repeatable sums loads torch's compiler, which takes seconds."""
+    random.seed(seed)
+    np.random.seed(seed)
+    torch.manual_seed(seed)
+    torch.backends.cudnn.deterministic, torch.backends.cudnn.benchmark = True, False
+    if torch.version.cuda is None:
+        torch._C._set_deterministic_algorithms(True)
+        torch._C._set_deterministic_fill_uninitialized_memory(False)
 
 
 class DirectAPPOLearner(APPOTorchLearner):
@@ -19,12 +35,25 @@ class DirectAPPOLearner(APPOTorchLearner):
         self._learner_thread.request_stop()
         self._learner_thread.join()
 
+    def update_on(self, columns: dict[str, torch.Tensor], timesteps: dict) -> None:
+        """RLlib's update, less its checks and counts. Those let several learners skip a lost batch alike."""
+        if self.config.num_learners > 1:
+            own = {DEFAULT_MODULE_ID: SampleBatch(columns)} if columns else {}
+            batch = MultiAgentBatch(own, len(next(iter(columns.values()), ())))
+            Learner.update(self, batch, timesteps=timesteps, _no_metrics_reduce=True)
+        elif columns:
+            self._update({DEFAULT_MODULE_ID: columns})
+            self.after_gradient_based_update(timesteps=timesteps)
+
     def set_last_target_update(self, rows_trained: int) -> None:
         """RLlib keeps the target network's clock out of the learner's saved state."""
         self._last_update_ts_by_mid[DEFAULT_MODULE_ID] = rows_trained
 
     def before_gradient_based_update(self, *, timesteps: dict) -> None:
         """The driver sets the entropy coefficient, so its schedule here is not needed."""
+
+    def _compute_off_policyness(self, batch: Any) -> None:
+        """The driver knows each sample's lag."""
 
     def _make_batch_if_necessary(self, training_data: Any) -> Any:
         return training_data.batch  # tensors on the right device already

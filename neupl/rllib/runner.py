@@ -1,6 +1,7 @@
 """An RLlib EnvRunner that plays a batch of games and returns arrays."""
 
 import os
+import time
 import traceback
 from typing import Any
 
@@ -22,6 +23,7 @@ from neupl.models import PopulationNetwork
 from neupl.population.matchmaking import Matchmaker
 from neupl.population.policies import Policy, joined_policy, snapshot_policy
 from neupl.population.wrapper import PopulationEnv
+from neupl.rllib.private import seed_everything
 
 
 class PopulationRunner(EnvRunner):
@@ -29,6 +31,7 @@ class PopulationRunner(EnvRunner):
         super().__init__(config=config, **kwargs)
         self.plan: TrainingPlan = config.learner_config_dict["plan"]
         self.rollout: Rollout | None = None  # built at the first request, whose stream seeds it
+        seed_everything(self.plan.config.seed + (self.worker_index or 0))
         reuse_freed_memory()
         if self.worker_index:
             torch.set_num_threads(1)
@@ -44,8 +47,9 @@ class PopulationRunner(EnvRunner):
         self, *, broadcast: Broadcast, by_reference: bool = False, warm_up: bool = False, **_: Any
     ) -> Sample | GameFailure | None:
         """`warm_up` only makes the games, so that a first sample takes no longer than the others."""
+        clock = own_clock if self.config.num_env_runners > 1 else time.monotonic  # only those are paced
         try:
-            rollout, began = self._follow(broadcast), own_clock()
+            rollout, began = self._follow(broadcast), clock()
             if warm_up:
                 return None
             sample = rollout.sample()
@@ -54,7 +58,7 @@ class PopulationRunner(EnvRunner):
         except Exception:
             return GameFailure(RunError(f"A runner failed.\n{traceback.format_exc()}"))
         columns = ray.put(sample.columns) if by_reference else sample.columns
-        seconds = own_clock() - began
+        seconds = clock() - began
         return sample._replace(
             columns=columns,
             updates=broadcast.updates,

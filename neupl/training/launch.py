@@ -24,6 +24,7 @@ def untrained(plan: TrainingPlan, graph: FloatArray, weights: Arrays | None = No
 def launch(
     run: RunFolder, plan: TrainingPlan, start: Checkpoint, address: str | None, listener: Listener
 ) -> Outcome:
+    listener.stage("Starting Ray")
     with (
         StopRequest() as stop,
         ray_session(plan.config, address, listener.notice, plan.playing_is_slow) as placement,

@@ -1,4 +1,4 @@
-"""Leaving the caller's process as it was. RLlib seeds every global generator and sets torch's switches."""
+"""Leaving the caller's process as it was. A run seeds every global generator and sets torch's switches."""
 
 import os
 import random
@@ -6,14 +6,13 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-import numpy as np
-
 from neupl.basics.memory import paused_collector
 
 
 @contextmanager
 def kept_global_state() -> Iterator[None]:
     with paused_collector():
+        import numpy as np
         import torch
 
     with ExitStack() as undo:
@@ -25,9 +24,13 @@ def kept_global_state() -> Iterator[None]:
             undo.callback(torch.cuda.set_rng_state_all, torch.cuda.get_rng_state_all())
         undo.callback(torch.set_num_threads, torch.get_num_threads())
         undo.callback(
-            torch.use_deterministic_algorithms,
+            torch._C._set_deterministic_algorithms,  # the public one would load torch's compiler
             torch.are_deterministic_algorithms_enabled(),
             warn_only=torch.is_deterministic_algorithms_warn_only_enabled(),
+        )
+        undo.callback(
+            torch._C._set_deterministic_fill_uninitialized_memory,
+            torch._C._get_deterministic_fill_uninitialized_memory(),
         )
         for owner, name in (
             (torch.backends.cudnn, "deterministic"),

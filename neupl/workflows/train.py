@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from neupl.basics.errors import RunError, UserError
 from neupl.basics.listener import Listener
+from neupl.basics.memory import paused_collector
 from neupl.basics.quiet import lean_rllib_import
 from neupl.basics.user_code import also_look_in, as_users_own
 from neupl.experiment.checkpoints import Checkpoint, checkpoint_paths, load_newest, path_for, save_checkpoint
@@ -52,7 +53,9 @@ def train(
     settings = load_config(config, overrides)
     run = RunFolder(_unused_folder(config) if out is None else Path(out).expanduser())
     run.require_free()
-    resolved(settings)  # most mistakes show here, before torch is loaded
+    listener.stage("Loading the game and the network")
+    with paused_collector():
+        resolved(settings)  # most mistakes show here, before torch is loaded
     with kept_global_state():
         plan = new_plan(settings, listener)
         opponents = open_opponents(plan, run, listener)

@@ -7,6 +7,7 @@ from ray.rllib.algorithms.appo.appo_learner import APPOLearner
 from ray.rllib.algorithms.impala.impala_learner import IMPALALearner
 from ray.rllib.core.learner.learner import Learner
 from ray.rllib.core.learner.learner_group import LearnerGroup
+from ray.rllib.core.learner.torch.torch_learner import TorchLearner
 from ray.rllib.env.env_runner_group import EnvRunnerGroup
 from ray.rllib.utils.actor_manager import FaultTolerantActorManager
 from ray.tune.trainable import Trainable
@@ -21,6 +22,8 @@ from ray.tune.trainable import Trainable
         (Learner, "self._log_steps_trained_metrics("),
         (Learner, "self._log_metrics("),
         (Learner, "_no_metrics_reduce"),
+        (Learner, "self._update("),
+        (TorchLearner, "self._compute_off_policyness("),
         (LearnerGroup, "self._get_results("),
         (LearnerGroup, "self._worker_manager = FaultTolerantActorManager("),
         (LearnerGroup, "self._workers = "),

@@ -1,7 +1,7 @@
 """The commands on populations."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -14,6 +14,7 @@ from neupl.cli.options import (
     Episodes,
     ExploitAll,
     Exploiting,
+    ExploitMemory,
     ExploitMinutes,
     ExploitSteps,
     whole_number,
@@ -94,11 +95,12 @@ def evaluate(
     exploit_all: ExploitAll = False,
     exploit_steps: ExploitSteps = None,
     exploit_minutes: ExploitMinutes = None,
+    exploit_memory: ExploitMemory = None,
     backend: Backend = None,
     address: Address = None,
 ) -> None:
     """Play the agents against each other, say how exploitable they are, and write a report."""
-    budget = _budget(exploit, exploit_all, exploit_steps, exploit_minutes)
+    budget = _budget(exploit, exploit_all, exploit_steps, exploit_minutes, exploit_memory)
     with Terminal() as terminal:
         results = neupl.evaluate(
             runs,
@@ -130,10 +132,11 @@ def study(
     exploit_all: ExploitAll = False,
     exploit_steps: ExploitSteps = None,
     exploit_minutes: ExploitMinutes = None,
+    exploit_memory: ExploitMemory = None,
     address: Address = None,
 ) -> None:
     """Train samplers on paired seeds, and compare each two. Started again, it goes on where it stopped."""
-    budget = _budget(exploit, exploit_all, exploit_steps, exploit_minutes)
+    budget = _budget(exploit, exploit_all, exploit_steps, exploit_minutes, exploit_memory)
     with Terminal() as terminal:
         try:
             results = neupl.study(
@@ -186,12 +189,9 @@ def export(
     neupl.export(run, out=out, listener=Terminal())
 
 
-def _budget(wanted: bool, every_mixture: bool, steps: int | None, minutes: float | None) -> Exploit | bool:
-    return (
-        Exploit(every_mixture, steps, minutes)
-        if wanted or every_mixture or (steps, minutes) != (None, None)
-        else False
-    )
+def _budget(wanted: bool, *given: Any) -> Exploit | bool:
+    """Any option of the search asks for one."""
+    return Exploit(*given) if wanted or Exploit(*given) != Exploit() else False
 
 
 def _print_results(results: dict, folder: Path) -> None:

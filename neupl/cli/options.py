@@ -51,3 +51,6 @@ ExploitSteps = Annotated[
     int | None, Option(parser=whole_number, metavar="N", help="Each search's budget in frames.")
 ]
 ExploitMinutes = Annotated[float | None, Option(help="Each search's budget in minutes.")]
+ExploitMemory = Annotated[
+    int | None, Option(metavar="N", help="The attempts' recurrent state. By default the run's own.")
+]

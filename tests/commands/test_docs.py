@@ -25,16 +25,28 @@ def test_the_python_examples_run(page, index, tmp_path):
     assert python(blocks(page, "python")[index], tmp_path).strip()
 
 
-def test_the_readers_own_game_gets_to_a_report(tmp_path):
-    game, play, batched, network = blocks("own-games.md", "python")
+def test_the_tutorial_gets_from_a_file_to_an_exported_player(tmp_path):
+    game, play, ship = blocks("tutorial.md", "python")
     assert len(game.splitlines()) <= 40
-    for name, code in (("standoff", game), ("pennies", batched), ("my_network", network)):
-        (tmp_path / f"{name}.py").write_text(code)
-    train, evaluate = (shlex.split(line)[1:] for line in blocks("own-games.md", "sh")[0].splitlines())
-    assert command(*train, *SMALL, cwd=tmp_path).returncode == 0
-    assert command(*evaluate, "--episodes", 20, cwd=tmp_path).returncode == 0
-    assert "standoff" in (tmp_path / "report/report.html").read_text()
+    (tmp_path / "standoff.py").write_text(game)
+    shorter = {"train": SMALL, "evaluate": ("--episodes", 20, "--exploit-steps", 1000)}
+    for _, verb, *arguments in map(shlex.split, blocks("tutorial.md", "sh")[0].splitlines()):
+        done = command(verb, *arguments, *shorter.get(verb, ()), cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
+    assert "The search for an exploiter" in (tmp_path / "report/report.html").read_text()
     assert python(play, tmp_path).strip()
+    same = """
+import neupl
+player = neupl.load("runs/standoff").agent(int(agent))
+inputs = player.inputs({"observation": np.array([1, 2]), "action_mask": [1, 1, 1]}, "west")
+np.testing.assert_allclose(chances(1, 2, seat=0), player.probabilities(inputs)[0], atol=1e-5)
+"""
+    assert python(ship + same, tmp_path).startswith("load")
+
+
+def test_the_readers_own_batched_game_and_network_train(tmp_path):
+    for name, code in zip(("pennies", "my_network"), blocks("own-games.md", "python"), strict=True):
+        (tmp_path / f"{name}.py").write_text(code)
     own = shlex.split(blocks("own-games.md", "sh")[-1])[1:]
     assert command(*own, *SMALL, cwd=tmp_path).returncode == 0
 

@@ -4,6 +4,7 @@ import json
 import shutil
 
 import numpy as np
+import onnxruntime
 import pytest
 
 import neupl
@@ -41,6 +42,7 @@ def test_it_resumes_with_the_settings_and_the_optimiser_that_it_had(shared_ray, 
     assert name.startswith("release") or departures(after.state.config) == [0, 0, 0, 0]
     appo, options = after.state.config.appo, after.state.config.model.options
     assert not (appo.drift_coeff or appo.exploration or appo.natural_coeff or options.get("central_critic"))
+    assert not (options.get("grid") or after.state.config.population.plays_best)
     assert (after.state.config.model, appo) == (before.state.config.model, before.state.config.appo)
     assert after.state.counters.updates > before.state.counters.updates
     steps = [key for key in before.trainer if key.endswith("/step")]
@@ -56,6 +58,22 @@ def test_a_study_goes_on_with_the_defaults_that_it_began_with(shared_ray, tmp_pa
     assert departures(neupl.load(study / "runs/afp-seed2").config) == [0, 0, 0, 0]
     with pytest.raises(neupl.UserError, match="appo.leniency=0.0, not 0.5"):
         neupl.study("quick", [*settings, "appo.leniency=0.5"], replicates=2, out=study)
+
+
+def test_an_exported_model_of_release_020_and_todays_have_one_interface_and_play_alike(tmp_path):
+    run = STORED.parent / "release0.2.0/self-play"
+    files = run.with_suffix(".onnx"), neupl.export(run, out=tmp_path / "today.onnx")
+    old, new = (onnxruntime.InferenceSession(file) for file in files)
+    for ends in (onnxruntime.InferenceSession.get_inputs, onnxruntime.InferenceSession.get_outputs):
+        assert [(end.name, end.type) for end in ends(old)] == [(end.name, end.type) for end in ends(new)]
+    facts = [
+        {k: json.loads(v) for k, v in each.get_modelmeta().custom_metadata_map.items()} for each in (old, new)
+    ]
+    assert facts[0] == facts[1]
+    player = neupl.load(run).agent(2)
+    inputs = player.inputs(neupl.load(run).make_env().reset(seed=0)[0]["player_0"])
+    for session in (old, new):
+        np.testing.assert_allclose(session.run(None, inputs)[0], player.probabilities(inputs), atol=1e-5)
 
 
 def test_its_results_still_read():

@@ -116,20 +116,26 @@ def _no_better_than_random(run: RunResult, max_return: float) -> Iterator[str]:
     (earned, stderr), margin = run.mixture_vs_random, NO_BETTER * max_return
     if run.exact_exploitability and run.exact_exploitability[-1] < margin:
         margin = 0
-    if earned >= max(margin, 2 * stderr):
-        return
-    wins = _clear_wins(run, max_return)
-    fact = (
-        f"The population is no better than random: its last mixture earns {earned:+.3g} against the random "
-        "player."
-    )
-    if wins[:, 0].any():
+    if earned < max(margin, 2 * stderr):
         yield (
-            f"{fact} Agent {wins[:, 0].argmax() + 1} earns {wins[:, 0].max():+.3g}, so random play can be "
-            "beaten, and the others may have learned to beat only each other."
+            f"The population is no better than random: its last mixture earns {earned:+.3g} against the "
+            f"random player. {_why_no_better(_clear_wins(run, max_return))}"
         )
-    elif not wins.any():  # agents that beat only each other have learned, in a game like rock-paper-scissors
-        yield f"{fact} No agent clearly beats that player or another agent, so it may have learned nothing."
+
+
+def _why_no_better(clear_wins: FloatArray) -> str:
+    over_random, over_agents = clear_wins[:, 0], clear_wins[:, 1:]
+    if over_random.any():
+        return (
+            f"Agent {over_random.argmax() + 1} earns {over_random.max():+.3g}, so random play can be beaten, "
+            "and the others may have learned to beat only each other."
+        )
+    if over_agents.any():
+        return (
+            f"Its agents have learned to beat each other, by up to {over_agents.max():.3g}, but none clearly "
+            "beats random play. That may be hard in this game, as it is in rock-paper-scissors."
+        )
+    return "No agent clearly beats that player or another agent, so it may have learned nothing."
 
 
 def _nothing_learned(run: RunResult, max_return: float) -> Iterator[str]:

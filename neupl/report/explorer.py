@@ -67,7 +67,9 @@ def _run(run: RunResult, actions: list[str]) -> dict[str, Any]:
         "nash": _short(run.nash_mixture),
         "last": _short(run.last_mixture),
         "favourites": [
-            ", ".join(f"{actions[action]} {shares[action]:.0%}" for action in best if shares[action] >= 0.005)
+            ", ".join(
+                f"{actions[action]} ({shares[action]:.0%})" for action in best if shares[action] >= 0.005
+            )
             for shares, best in zip(run.action_mix, favourites, strict=True)
         ],
     }

@@ -95,7 +95,10 @@ def _comparison(comparison: Comparison) -> str:
         side = first if low > 0 else second if high < 0 else "neither"
         lead, low, high = (-lead, -high, -low) if side == second else (lead, low, high)
         form = f"+z.{_decimals(high - low)}f"
-        reasons.append(f"{name} favours {side} ({lead:{form}}; 90% t-interval {low:{form}} to {high:{form}})")
+        whose = f"for {first} " * (side == "neither")
+        reasons.append(
+            f"{name} favours {side} ({whose}{lead:{form}}; 90% t-interval {low:{form}} to {high:{form}})"
+        )
         winners |= {side} - {"neither"}
     if len(winners) == 1:
         title = f"Winner: {first} over {second}" if first in winners else f"Winner: {second} over {first}"

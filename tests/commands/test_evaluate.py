@@ -92,7 +92,7 @@ def test_each_other_warning_follows_from_its_cause(report):
     ("vs_random", "win", "stderr", "words"),
     [
         ([-6, 12, -6], 15, 0.1, "Agent 2 earns +12, so random play can be beaten"),
-        ([0, 0, 0], 15, 0.1, None),
+        ([0, 0, 0], 15, 0.1, "beat each other, by up to 15,"),
         ([0, 0, 0], 15, 6, "may have learned nothing"),
         ([-1, 1, 0], 1, 0.1, "may have learned nothing"),
     ],
@@ -101,12 +101,10 @@ def test_the_table_tells_why_a_mixture_is_no_better_than_random(report, vs_rando
     cycle = {"payoffs": [[0, -win, win], [win, 0, -win], [-win, win, 0]], "payoff_stderr": [[stderr] * 3] * 3}
     even = {"vs_random": vs_random, "vs_random_stderr": [0.1] * 3, "last_mixture": [1 / 3] * 3}
     warnings = warnings_for(RunResult(**report[1]["runs"][2] | cycle | even), 20, 1000)
-    found = [warning for warning in warnings if "no better than random" in warning]
-    assert [words in warning for warning in found] == [True] * bool(words)
+    (warning,) = (warning for warning in warnings if "no better than random" in warning)
+    assert words in warning
     safe = warnings_for(RunResult(**report[1]["runs"][2] | cycle | even), 20, 1000, random_is_safe=True)
-    assert ("learned nothing" in " ".join(safe)) == ("nothing" in str(words)) and "than random" not in str(
-        safe
-    )
+    assert ("learned nothing" in " ".join(safe)) == ("nothing" in words) and "than random" not in str(safe)
 
 
 def test_names_stay_text_in_the_tables(report):

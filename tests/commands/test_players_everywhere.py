@@ -7,10 +7,13 @@ import onnxruntime
 import pytest
 
 import neupl
+from neupl.experiment.checkpoints import Counters
 from neupl.experiment.trained import open_run
+from neupl.learning.plan import TrainingPlan
 from neupl.playing.match import Match
+from neupl.training.strength_watch import StrengthWatch
 from tests.games.continuous import Larger, total
-from tests.helpers import metrics, newest
+from tests.helpers import newest
 
 CUE = ("game.name=pettingzoo:tests.games.cues:Cue", "game.options={delay: 5, forced: true}")
 TINY = ("stop.env_steps=600", "appo.train_batch_size=128", "population.size=2")
@@ -108,7 +111,7 @@ def test_a_network_that_cannot_remember_is_refused():
 def test_where_nothing_is_hidden_the_player_plays_its_best_and_its_strength_is_logged(shared_ray, tmp_path):
     small = ["resources.env_runners=0", "stop.minutes=null", "stop.env_steps=3e5", "log.every_seconds=0.5"]
     run = neupl.train("board", small, out=tmp_path / "run")
-    population, lines = neupl.load(run), metrics(run)
+    population = neupl.load(run)
     assert population.config.model.options["grid"] and population.last_mixture[-1] == 1
     seen = population.make_env().reset()[0]["player_0"]
     chances = population.mixture().probabilities(seen)
@@ -118,8 +121,11 @@ def test_where_nothing_is_hidden_the_player_plays_its_best_and_its_strength_is_l
     ]
     match = Match(open_run(run), None, 1, np.random.default_rng(0))
     assert [chance for _, chance in match.state(True)["chances"]] == chances.tolist()
-    measured = [line for line in lines if "strength" in line]
-    assert measured[-1]["strength"]["random"] > 0.4 and len(measured[-1]["strength"]) > 1
+    state = (checkpoint := newest(run)).state
+    watch = StrengthWatch(TrainingPlan(state.config, state.game), 0)
+    assert not watch.measure(Counters(seconds=1, decisions=10_000), lambda: checkpoint, 7)
+    found = watch.measure(Counters(seconds=1000, decisions=10**7), lambda: checkpoint, 7)["strength"]
+    assert [*found] == ["random", "snapshot 4", "snapshot 7"] and found["random"] > 0.4
     assert neupl.evaluate(run, episodes=50, out=tmp_path)["runs"][0]["vs_random"][-1] > 0.75
     assert "Strength in training" in (tmp_path / "report.html").read_text()
 

@@ -67,10 +67,8 @@ def play_randomly(name: str, make_game: MakeGame) -> RandomPlay:
             largest, ended = max(largest, float(np.abs(returns).max())), step.terminated | step.truncated
             returns[ended], episodes, frames = 0, episodes + int(ended.sum()), frames + 1
             ended_at[ended] = frames
-            paying, true_endings = (
-                paying + np.count_nonzero(step.rewards),
-                true_endings + step.terminated.sum(),
-            )
+            paying += int(np.count_nonzero(step.rewards))
+            true_endings += int(step.terminated.sum())
         facts, options = game.facts(), game.options_seen()
         hides_nothing = in_turns and game.seen_to_hide_nothing()
     finally:

@@ -2,119 +2,30 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
-from copy import deepcopy
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from neupl.basics.arrays import FloatArray, IntArray, UInt8Array
+from neupl.basics.arrays import FloatArray, IntArray
 from neupl.basics.errors import UserError
 from neupl.basics.user_code import as_users_own
-from neupl.envs.batched import SEATS, VECTOR, GameSpec, NoPicture, Step
-from neupl.envs.foreign.batch import MAX_BATCH, Match, MatchBatch
+from neupl.envs.batched import SEATS, VECTOR, GameSpec, Step
+from neupl.envs.foreign.batch import MAX_BATCH, MatchBatch
 from neupl.envs.foreign.copies import require_independent_copies
-from neupl.envs.foreign.dialects import Dialect, Frame, InTurns
+from neupl.envs.foreign.dialects import Dialect, InTurns
 from neupl.envs.foreign.global_random import GlobalRandom
-from neupl.envs.foreign.masks import FoundMask, MaskMethod, MaskReader, find_mask, find_mask_method
+from neupl.envs.foreign.masks import MaskMethod, MaskReader, find_mask, find_mask_method
+from neupl.envs.foreign.match import ForeignMatch
 from neupl.envs.foreign.open_board import is_open
-from neupl.envs.foreign.part_actions import BINS, DEFAULT_BINS, PartChooser
+from neupl.envs.foreign.part_actions import BINS, DEFAULT_BINS
+from neupl.envs.foreign.part_chooser import PartChooser
 from neupl.envs.foreign.parts import BOUNDS
 from neupl.envs.foreign.reader import ObservationReader
-from neupl.envs.foreign.rewards import as_number
-from neupl.envs.foreign.shortcut import Shortcut
 from neupl.envs.foreign.spaces import Layout
 
 MEMORY, MAX_MEMORY = "frame_memory", 64  # this option, BOUNDS and BINS are ours, and not passed on
 Make = Callable[[str, Mapping[str, Any], bool], Dialect]  # from its name, options, and whether it is drawn
-
-
-class ForeignMatch(Match):
-    """The trainer credits a frame's rewards to each seat's latest decision."""
-
-    def __init__(self, game: Dialect, layout: Layout, masks: MaskReader, method: MaskMethod | None) -> None:
-        self._game, self._layout, self._masks, self._method = game, layout, masks, method
-        self._idle: list = []  # those who were asked to act, but got an empty mask
-        self._shortcuts: dict[Any, Shortcut] = {}  # by player; made once the layout has seen enough
-        self._suits_shortcuts = not method and all(Shortcut.suits(layout, seat) for seat in range(SEATS))
-
-    def reset(self, seed: int) -> None:
-        if self._suits_shortcuts and not self._shortcuts and not self._layout.watching:
-            players = enumerate(self._layout.players)
-            self._shortcuts = {name: Shortcut(self._layout, seat, self.seats[seat]) for seat, name in players}
-        self._new = [True] * SEATS  # a seat that has seen nothing of this episode yet
-        self._present(self._game.reset(seed))
-
-    def step(self, actions: list[int]) -> tuple[float, float, bool, bool]:
-        (one, other), choices, acting = self._layout.players, self._layout.actions, self._frame.acting
-        moves = {one: choices[0][actions[0]]} if one in acting else {}
-        if other in acting:
-            moves[other] = choices[1][actions[1]]
-        self._present(frame := self._game.step(moves))
-        if not (paid := frame.rewards):
-            return 0.0, 0.0, frame.terminated, frame.over
-        return as_number(paid.get(one, 0)), as_number(paid.get(other, 0)), frame.terminated, frame.over
-
-    def own_view(self, seat: int) -> tuple[Any, Any, dict] | None:
-        frame, name = self._frame, self._layout.players[seat]
-        if name not in frame.acting or name in self._idle:
-            return None
-        given = self._method.info(self._game, name) if self._method else {}
-        return deepcopy(frame.observations[name]), name, {**(frame.infos.get(name) or {}), **given}
-
-    def render(self) -> UInt8Array:
-        picture: Any = None
-        if getattr(self._game.env, "render_mode", None) == "rgb_array":
-            with suppress(NotImplementedError), as_users_own("render"):
-                picture = self._game.env.render()
-        if np.ndim(picture) != 3:
-            raise NoPicture(
-                "This game has no picture to show: its factory must take render_mode='rgb_array'."
-            )
-        return np.asarray(picture, np.uint8)[:, :, :3]
-
-    def close(self) -> None:
-        self._game.close()
-
-    def _present(self, frame: Frame) -> None:
-        self._frame, self._idle, layout = frame, [], self._layout
-        if self._shortcuts and (frame.terminated or not frame.over) and self._took_shortcuts(frame):
-            return
-        for seat, name in enumerate(layout.players):
-            acts = name in frame.acting
-            if acts or frame.over and not frame.terminated and frame.observations.get(name) is not None:
-                layout.show(self.seats[seat], seat, frame.observations[name], self._new[seat])
-                self._new[seat] = False
-            if not acts:
-                self.seats[seat].wait()
-        asked = [(seat, name) for seat, name in enumerate(layout.players) if name in frame.acting]
-        masks = self._masks.legal([self._mask(seat, name) for seat, name in asked])
-        self._idle = [
-            name
-            for (seat, name), legal in zip(asked, masks, strict=True)
-            if not self.seats[seat].allow(legal, layout.actions[seat].count)
-        ]
-        # Where both are asked, an empty mask is how a player is told to wait.
-        if self._idle and len(asked) < SEATS:
-            raise UserError(f"{self._idle[0]} must act, but got a mask with no legal action.")
-        self._masks.some_empty |= bool(self._idle)
-
-    def _took_shortcuts(self, frame: Frame) -> bool:
-        for target, (name, shortcut) in zip(self.seats, self._shortcuts.items(), strict=True):
-            if name not in frame.acting:
-                target.wait()
-            elif not shortcut.took(
-                frame.observations[name], frame.infos.get(name), self._masks.additive is False
-            ):
-                return False
-        return True
-
-    def _mask(self, seat: int, name: Any) -> FoundMask | None:
-        frame, actions = self._frame, self._layout.actions[seat]
-        if self._method:
-            return find_mask(None, self._method.info(self._game, name), actions, name)
-        return find_mask(frame.observations[name], frame.infos.get(name), actions, name)
 
 
 class ForeignBatch(MatchBatch):
@@ -140,13 +51,18 @@ class ForeignBatch(MatchBatch):
         if len(which):
             with self._stream.in_use():
                 super().restart(which)
+            self._require_finite(self.observations[VECTOR][which])
 
     def advance(self, actions: np.ndarray) -> Step:
         with self._stream.in_use():
             step = super().advance(actions)
-        if not np.isfinite(self.observations[VECTOR]).all():  # which a shortcut does not look for
-            raise UserError(f"{self._name} gave an observation that is not finite.")
+        self._require_finite(self.observations[VECTOR])
         return step
+
+    def _require_finite(self, vectors: np.ndarray) -> None:
+        """A shortcut does not look."""
+        if not np.isfinite(vectors).all():
+            raise UserError(f"{self._name} gave an observation that is not finite.")
 
     def own_view(self, game: int, seat: int) -> tuple[Any, Any, dict] | None:
         return self._foreign[game].own_view(seat)

@@ -9,7 +9,7 @@ from neupl.basics.errors import UserError
 from neupl.envs.batched import MASK, PIXELS, SEATS, VECTOR, GameSpec
 from neupl.envs.foreign.batch import Seat
 from neupl.envs.foreign.masks import NAMES, MaskReader, find_mask
-from neupl.envs.foreign.part_actions import PartChooser
+from neupl.envs.foreign.part_chooser import PartChooser
 from neupl.envs.foreign.spaces import Layout
 
 

@@ -15,13 +15,14 @@ MASK_NAMES = frozenset(NAMES)
 
 
 class Shortcut:
-    """For one seat that sees one Box, and has either no mask or flags as `action_mask` beside that."""
+    """For one seat that sees one Box, and has either no mask or flags as `action_mask`."""
 
     def __init__(self, layout: Layout, seat: int, target: Seat) -> None:
         ((part, place),) = layout.placed[seat]
         vector, self._shape, self._key = target.observations[VECTOR], part.space.shape, part.key
         self._numbers, self._scale = vector[place].reshape(self._shape), part.scale.reshape(self._shape)
         self._scales, self._mask = (part.scale != 1).any(), target.mask[: layout.actions[seat].count]
+        self._flag_each = isinstance(layout.actions[seat].space, spaces.Discrete)  # or a mask may be in parts
         vector[seat - SEATS] = 1
 
     @staticmethod
@@ -37,30 +38,26 @@ class Shortcut:
         if self._key:
             if type(observation) is not dict:
                 return False
-            flags = observation.get(MASK)
-            if flags is None and not MASK_NAMES.isdisjoint(observation):
+            if (flags := observation.get(MASK)) is None and not MASK_NAMES.isdisjoint(observation):
                 return False
             observation = observation.get(self._key[0])
-        if (
-            type(observation) is not np.ndarray
-            or observation.shape != self._shape
-            or observation.dtype.kind not in "biuf"
-        ):
+        if not _is_array(observation, self._shape, "biuf"):
             return False
-        if flags is None:
-            if info and not MASK_NAMES.isdisjoint(info):
-                return False
+        flags = info.get(MASK) if flags is None and info else flags
+        if flags is None and (not info or MASK_NAMES.isdisjoint(info)):
             self._mask.fill(True)
-        else:
-            if not (
-                has_flags
-                and type(flags) is np.ndarray
-                and flags.shape == self._mask.shape
-                and flags.itemsize == 1
-            ):
-                return False
-            if b"\1" not in (data := flags.tobytes()) or data.strip(b"\0\1"):
-                return False
+        elif has_flags and self._flag_each and _is_array(flags, self._mask.shape, "biu") and _are_bits(flags):
             self._mask[:] = flags
+        else:
+            return False
         self._numbers[...] = observation * self._scale if self._scales else observation
         return True
+
+
+def _is_array(value: Any, shape: tuple[int, ...], kinds: str) -> bool:
+    return type(value) is np.ndarray and value.shape == shape and value.dtype.kind in kinds
+
+
+def _are_bits(flags: Any) -> bool:
+    """And not all 0. Looking at the bytes is ten times as fast as asking numpy."""
+    return b"\1" in (data := flags.tobytes()) and not data.strip(b"\0\1")

@@ -69,14 +69,16 @@ def ray_session(
     """A Ray that the caller has started is used as it is, and left running."""
     os.environ.update(ENVIRONMENT)
     asked, cluster = config.resources, _cluster_address(address)
-    elsewhere = (cluster or _running()) and asked.learners
+    kept = _kept.get()
+    private = not cluster and (not _running() or bool(kept and kept.placement))
+    elsewhere = not private and asked.learners
     gpus = [] if elsewhere or asked.gpus_per_learner == 0 else _working(try_gpus(), asked, notify)
     extras = {
         "gpu_index": gpus[0] if gpus else 0,
         "cpus_per_runner": config.rllib.get("num_cpus_per_env_runner", 1),
     }
-    local, kept = None, _kept.get()
-    if not cluster and (not _running() or kept and kept.placement):
+    local = None
+    if private:
         local = place_locally(asked, this_machine(len(gpus)), slow_game)._replace(**extras)
     with ExitStack() as held:
         if kept and local:

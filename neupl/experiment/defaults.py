@@ -29,19 +29,7 @@ def suited(config: Config, chosen: set[str], game: GameSpec) -> Config:
         values |= _for_a_large_population(game, population)
     if not game.compiled:
         values |= FOR_SLOW_GAMES | ({"appo.magnet_rate": 0.1} if population.self_play else {})
-    if game.time_limit:
-        # The last observation's value is used and never trained. Unless a discount leaves little of it by
-        # an episode's start, it feeds on itself and grows without bound.
-        values |= {"appo.gamma": round(min(config.appo.gamma, max(0.5, 1 - 2.5 / game.time_limit)), 3)}
-    if game.parts > 1:  # so that a trace reaches about as many frames ahead
-        values |= {
-            "appo.vtrace_lambda": round(
-                values.get("appo.vtrace_lambda", config.appo.vtrace_lambda) ** (1 / game.parts), 3
-            )
-        }
-        values |= {"appo.rollout_fragment_length": min(config.appo.train_batch_size, 32)}
-    if config.model.memory:
-        values |= _for_memory(game, config.appo.train_batch_size)
+    values |= _for_looking_back_and_ahead(config, game, values.get("appo.vtrace_lambda"))
     if values.get("appo.train_batch_size", BATCH) < config.appo.rollout_fragment_length:
         values = {key: value for key, value in values.items() if key not in FOR_SLOW_GAMES}
 
@@ -79,10 +67,19 @@ def _for_any_population(game: GameSpec) -> Values:
     }
 
 
-def _for_memory(game: GameSpec, batch: int) -> Values:
-    """A gradient reaches back about a fragment. Where frames are dear, the state sees the forced ones too."""
-    fragment = min(batch, 32 if game.compiled else 64)
-    return {"appo.rollout_fragment_length": fragment, "appo.fold_forced_frames": game.compiled}
+def _for_looking_back_and_ahead(config: Config, game: GameSpec, trace: float | None) -> Values:
+    appo, values = config.appo, Values()
+    if game.time_limit:
+        # The last observation's value is used and never trained. Unless a discount leaves little of it by
+        # an episode's start, it feeds on itself and grows without bound.
+        values["appo.gamma"] = min(appo.gamma, round(max(0.8, 1 - 2.5 / game.time_limit), 3))
+    if game.parts > 1:  # so that a trace reaches about as many frames
+        values["appo.vtrace_lambda"] = round((trace or appo.vtrace_lambda) ** (1 / game.parts), 3)
+        values["appo.rollout_fragment_length"] = min(appo.train_batch_size, 32)
+    if config.model.memory:  # a gradient reaches back about a fragment
+        values["appo.rollout_fragment_length"] = min(appo.train_batch_size, 32 if game.compiled else 64)
+        values["appo.fold_forced_frames"] = game.compiled  # where frames are dear, the state sees them all
+    return values
 
 
 def _for_self_play(game: GameSpec, central: bool) -> Values:

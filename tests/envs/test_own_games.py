@@ -3,10 +3,12 @@ import pytest
 
 import neupl
 from neupl.envs import make_batched
-from neupl.envs.probe import probe
+from neupl.envs.probe import probe, random_actions
+from neupl.experiment.loading import load_config
 from neupl.learning.rollout import Rollout
 from neupl.population.matchmaking import Matchmaker
 from neupl.population.wrapper import PopulationEnv
+from neupl.workflows.train import new_plan
 from tests.helpers import ROOT, command, constant_policy, metrics
 
 DUEL, RELAY = "pettingzoo:tests.games.own:Duel", "pettingzoo:tests.games.own:Relay"
@@ -97,7 +99,7 @@ def test_a_loaded_agent_reads_raw_observations_as_training_did(train):
     ("overrides", "reason"),
     [
         ([f"game.name={DUEL}", "game.options.fault=three"], "has 3 players"),
-        ([f"game.name={DUEL}", "game.options.fault=continuous"], "continuous actions"),
+        ([f"game.name={DUEL}", "game.options.fault=continuous"], "actions are unbounded"),
         ([f"game.name={DUEL}", "game.options.fault=friendly"], "do not sum to a constant"),
         (["game.name=pettingzoo:tests.games.own:Stuck"], "mask with no legal action"),
         ([f"game.name={DUEL}", "game.options.colour=red"], "game.options do not fit"),
@@ -139,3 +141,31 @@ def test_a_users_batched_game_and_network_learn(train):
     ]
     run = train(*own, "population.size=1", "stop.env_steps=60000")
     assert neupl.evaluate(run)["runs"][0]["vs_random"][0] == pytest.approx(2, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    "game", ["pettingzoo.classic.tictactoe_v3:env", "tests.games.cues:Cue", "tests.games.continuous:Larger"]
+)
+def test_the_shortcut_shows_what_the_general_reader_does(game, monkeypatch):
+    def shown(watched):
+        monkeypatch.setattr("neupl.envs.foreign.spaces.WATCHED", watched)
+        batch, rng, frames = make_batched(f"pettingzoo:{game}", 1), np.random.default_rng(0), []
+        batch.reset()
+        for _ in range(200):
+            rewards = batch.step(random_actions(batch.masks, rng)).rewards
+            frames.append(
+                [array.tolist() for array in (batch.observations["observation"], batch.masks, rewards)]
+            )
+        return frames, bool(batch.matches[0]._shortcuts)
+
+    (general, took_one), (short, took_two) = shown(10**9), shown(20)
+    assert general == short and (took_one, took_two) == (False, True)
+
+
+def test_a_game_that_only_a_time_limit_ends_gets_a_discount_that_fits_it():
+    def gamma(*settings):
+        return new_plan(
+            load_config("quick", ["game.name=batched:tests.games.own:limited", *settings])
+        ).config.appo.gamma
+
+    assert (gamma(), gamma("appo.gamma=0.999"), gamma("game.options.truncate=false")) == (0.9, 0.999, 0.99)

@@ -32,7 +32,7 @@ class Duel(ParallelEnv):
 
     def action_space(self, agent):
         return (
-            spaces.Box(0, 1, (1,))
+            spaces.Box(0, np.inf, (1,))
             if self.fault == "continuous"
             else spaces.Discrete(2 + (agent == "them"), start=10)
         )
@@ -107,6 +107,10 @@ class Stuck(Relay):
 
 def counting(games, seed, length=2):
     return Counting(games, length)
+
+
+def limited(games, seed, truncate=True):
+    return Counting(games, 25, truncate=truncate)
 
 
 class Tabular(PopulationNetwork):

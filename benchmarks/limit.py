@@ -31,6 +31,8 @@ def multiply_adds(config: str, overrides: list[str]) -> float:
     """For one decision: the actor for both seats in play, and both networks forward and back in learning."""
     plan = new_plan(load_config(config, [*overrides, "population.size=1"]))  # so that no row is padding
     network, rows = plan.make_network(), 512
+    if network.central or network.memory:
+        return 0.0  # not counted
     env = PopulationEnv(
         plan.config.game.make(16, 0),
         Matchmaker(np.zeros((1, 1))),

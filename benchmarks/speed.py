@@ -26,7 +26,7 @@ class Row(NamedTuple):
 
 def ours(name: str, config: str, *overrides: str, both: bool = False) -> dict[str, Row]:
     """With `both`, also the release's row, and ours then goes without what the release lacks."""
-    plain = [*AS_IN_THE_RELEASE, *["model.options.central_critic=false"] * (LIGHT in overrides)]
+    plain = ["appo.drift_coeff=0", *["model.options.central_critic=false"] * (not config.startswith("paper"))]
     rows = {name: Row("ours", [{"config": config, "overrides": [*overrides, *plain * both]}])}
     earlier = Row("ours", [{"config": config, "overrides": overrides}], release=True)
     return rows | ({f"{name}, the release": earlier} if both else {})
@@ -36,14 +36,6 @@ def table_of(keys: str, *rows: tuple) -> list[dict[str, Any]]:
     return [dict(zip(keys.split(), row, strict=True)) for row in rows]
 
 
-AS_IN_THE_RELEASE = (
-    "appo.floor_coeff=0",
-    "appo.leniency=0",
-    "appo.drift_coeff=0",
-    "population.random_share=0",
-    "population.anywhere_share=0",
-)
-LIGHT = "model.name=light"
 PAPER = (
     "paper-tinyfighter",
     "appo.fold_forced_frames=true",
@@ -61,8 +53,9 @@ ROWS = {
     "PufferLib": Row("pufferlib_ppo", table_of("games threads", (2560, 2), (640, 2), (160, 2))),
     **ours("the paper's network", *PAPER, both=True),
     **ours("bfloat16", *PAPER, "resources.mixed_precision=true"),
-    **ours("light", "tinyfighter", LIGHT, both=True),
-    **ours("shared", "tinyfighter"),
+    **ours("shared", "tinyfighter", both=True),
+    **ours("quick", "quick"),
+    **ours("quick with memory", "quick", "model.memory=64"),
     **{
         name: row
         for config, schedule, size in product(
@@ -75,7 +68,7 @@ ROWS = {
             f"population.size={size}",
         ).items()
     },
-    **ours("RWS", "rws", LIGHT, both=True),
+    **ours("RWS", "rws", both=True),
 }
 
 
@@ -117,7 +110,7 @@ def report(found: dict[str, list[dict[str, float]]]) -> None:
         cells = [name, f"{np.median(rates):,.0f} ({min(rates):,.0f} to {max(rates):,.0f})", "", "", ""]
         if row.module == "ours":
             needed = limit.multiply_adds(row.candidates[0]["config"], row.candidates[0]["overrides"])
-            cells[2] = f"{np.median(rates) * needed / peak:.0%}"
+            cells[2] = f"{np.median(rates) * needed / peak:.0%}" if needed else ""
             cells[3:] = (
                 f"{np.median([one[key] for one in runs]):,.0f}" for key in ("megabytes", "start_seconds")
             )
@@ -126,7 +119,7 @@ def report(found: dict[str, list[dict[str, float]]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--release", type=Path, metavar="FOLDER", help="a checkout of release 0.1.0")
+    parser.add_argument("--release", type=Path, metavar="FOLDER", help="a checkout of release 0.2.0")
     parser.add_argument("--sample-factory", metavar="PYTHON", help="of an environment that has it")
     parser.add_argument("--pufferlib", metavar="PYTHON", help="of an environment that has it")
     parser.add_argument("--search", action="store_true", help="first try every setting of the others")

@@ -28,5 +28,5 @@ class Adam(torch.optim.Optimizer):
         for new in (parameter for parameter in moved if not self.state[parameter]):
             self.state[new] = {"step": new.new_zeros(()), **{key: torch.zeros_like(new) for key in MOMENTS}}
         first, second, steps = ([self.state[one][key] for one in moved] for key in (*MOMENTS, "step"))
-        given = (moved, [one.grad for one in moved], first, second, [], steps)
+        given: Any = (moved, [one.grad for one in moved], first, second, [], steps)
         adam(*given, fused=True, amsgrad=False, maximize=False, lr=group["lr"], **SETTINGS)

@@ -170,6 +170,7 @@ def _batch(
     stream = GlobalRandom(seed)
     # PettingZoo warns about its own modules.
     with stream.in_use(), warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        warnings.filterwarnings("ignore", "The `.*_spaces` dictionary is deprecated")
         made = [make(argument, options, drawn) for _ in range(games)]
         layout, method = _examine(argument, made[0], rules)
         return (PartBatch if layout.in_parts else ForeignBatch)(argument, made, layout, method, stream, seed)

@@ -33,9 +33,8 @@ class Pacer:
         patience = max(OVERDUE_SECONDS, OVERDUE_TIMES * playing) if self.playing else FIRST_SECONDS
         late = [requests[request] for request, asked in self._asked_at.items() if now - asked >= patience]
         under_way = len(requests) - len(late)
-        missing = (
-            math.ceil(self._per_batch * (HEADROOM * updates + ON_THE_WAY)) + self._spare - under_way - queued
-        )
+        batches = max(1, HEADROOM * updates + ON_THE_WAY)  # less than one would never fill the next
+        missing = math.ceil(self._per_batch * batches) + self._spare - under_way - queued
         held, depth = Counter(requests.values()), 2 if self.learning and updates < QUICK_UPDATES else 1
         in_turn = sorted(runners, key=lambda runner: (held[runner], runner <= self._last_asked, runner))
         chosen = [runner for runner in in_turn if held[runner] < depth and runner not in late][

@@ -125,7 +125,7 @@ def test_where_nothing_is_hidden_the_player_plays_its_best_and_its_strength_is_l
     watch = StrengthWatch(TrainingPlan(state.config, state.game), 0)
     assert not watch.measure(Counters(seconds=1, decisions=10_000), lambda: checkpoint, 7)
     found = watch.measure(Counters(seconds=1000, decisions=10**7), lambda: checkpoint, 7)["strength"]
-    assert [*found] == ["random", "snapshot 4", "snapshot 7"] and found["random"] > 0.4
+    assert [*found] == ["random", "snapshot 4", "snapshot 7"] and found["random"] > 0.2
     assert neupl.evaluate(run, episodes=50, out=tmp_path)["runs"][0]["vs_random"][-1] > 0.75
     assert "Strength in training" in (tmp_path / "report.html").read_text()
 

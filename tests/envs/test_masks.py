@@ -25,7 +25,7 @@ def in_the_checkout(monkeypatch):
     ids=range(5),
 )
 def test_a_mask_allows_what_gymnasium_samples_under_it(space, mask):
-    actions = Actions(space, "sun")
+    actions = Actions(space)
     allowed = [actions[index] for index in np.flatnonzero(actions.from_flags(mask))]
     space.seed(0)
     assert all(map(space.contains, allowed))
@@ -44,5 +44,5 @@ def test_a_mask_allows_what_gymnasium_samples_under_it(space, mask):
     ],
 )
 def test_a_flat_mask_is_for_each_part_wherever_that_fits(space, mask, allowed):
-    actions = Actions(space, "sun")
+    actions = Actions(space)
     assert [actions[index].tolist() for index in np.flatnonzero(actions.from_flags(mask))] == allowed

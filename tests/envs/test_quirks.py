@@ -73,7 +73,7 @@ def test_a_mask_to_add_to_logits_allows_what_flags_would(legal, illegal, key):
     ],
 )
 def test_other_spellings_of_a_mask(space, mask, legal):
-    assert np.flatnonzero(Actions(space, "ada").from_flags(mask)).tolist() == legal
+    assert np.flatnonzero(Actions(space).from_flags(mask)).tolist() == legal
 
 
 def test_rewards_that_are_left_standing_are_paid_once():

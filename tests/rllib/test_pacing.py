@@ -73,7 +73,7 @@ def simulate(monkeypatch, group, updates=3000):
         _meter=meter,
         _update=update,
         _enough=lambda: meter.counters.updates >= updates or group.now > 500,
-        _settings=lambda: SimpleNamespace(shares=None),
+        _shares=None,
         **{"queue": deque(), "_unread": deque(), "_samples_per_batch": 1, "_warmed_up": False},
         **{"weights": {}, "stream": 0, "_roster": None},
     )
@@ -112,3 +112,10 @@ def test_real_runners_that_outrun_the_learner_wait_for_it(train):
     lines = metrics(train("resources.env_runners=2", "appo.num_epochs=8", "stop.env_steps=4e4"))
     assert lines[-1]["dropped_frames"] == 0 and lines[-1]["policy_lag"] < 8
     assert 512 <= lines[-1]["decisions"] / lines[-1]["updates"] < 560
+
+
+def test_a_batch_of_several_samples_is_filled_however_quickly_they_are_played():
+    pacer = Pacer(4, 0)
+    pacer.playing.append(0.001)
+    pacer.learning.append(2.0)
+    assert [len(pacer.runners_to_ask([1, 2], {}, queued, 0.0)) for queued in (0, 3, 4)] == [2, 1, 0]

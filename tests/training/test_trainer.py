@@ -146,7 +146,7 @@ def test_kill_then_ctrl_c_then_sigterm_leave_one_line_that_never_doubles_back(tm
             output = process.communicate(timeout=60)[0]
         assert process.returncode == 0
         assert all(
-            line.startswith(("Resuming", "Training", "Saved")) or " frames | " in line
+            line.startswith(("Resuming", "Starting", "Training", "Saved")) or " frames | " in line
             for line in output.splitlines()
         ), output
         assert newest(run).state.counters.env_steps == metrics(run)[-1]["env_steps"]

@@ -34,7 +34,7 @@ class IndependentNetwork(WithGatedMemory):
         self.actors = PerAgentMLP(agents, game.vector_size, actor, actor, len(game.actions), memory=memory)
         self.memory = memory
         if memory:
-            self.core = GatedMemory(PerAgentMLP, agents, game.vector_size, actor, memory)
+            self.core = GatedMemory(PerAgentMLP, agents, game.vector_size, memory)
         self.central, actions = bool(options.central_critic), len(game.actions)
         inputs = game.vector_size + memory + code + self.central * (game.vector_size + 1 + actions)
         self.critics = PerAgentMLP(agents, inputs, critic, critic, 1 + self.central * actions)

@@ -90,7 +90,7 @@ class LightNetwork(WithGatedMemory):
         )
         self.memory = memory
         if memory:
-            self.core = GatedMemory(self.actors_class, agents, features, options.actor_width, memory)
+            self.core = GatedMemory(self.actors_class, agents, features, memory)
         # The critic's first layer, in three parts: a row or an opponent is then a look-up, not a product.
         self.central = bool(options.central_critic)
         self.critic_features = nn.Linear(

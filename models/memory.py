@@ -11,12 +11,14 @@ from neupl.models.base import Layers, PopulationNetwork
 from neupl.models.operations import gated, run_gated
 from neupl.models.per_agent import PerAgentMLP
 
+LEAST_WIDTH = 32  # of the layer before the gates
 SPANS = (0.1, 2.5)  # the state's numbers at first fade over 10 to these powers of decisions
 
 
 class GatedMemory(nn.Module):
-    def __init__(self, kind: type[PerAgentMLP], agents: int, features: int, width: int, size: int) -> None:
+    def __init__(self, kind: type[PerAgentMLP], agents: int, features: int, size: int) -> None:
         super().__init__()
+        width = max(LEAST_WIDTH, size // 2)
         self.networks, self._last = kind(agents, features, width, 2 * size, gain=0.5), agents - 1
         with torch.no_grad():
             self.networks.biases[-1][..., :size] = -(torch.logspace(*SPANS, size) - 1).log()

@@ -84,7 +84,7 @@ class PaperNetwork(WithGatedMemory):
         self.trunk = PixelTrunk(game) if game.pixel_shape else VectorTrunk(game)
         self.memory, inputs = memory, self.trunk.width + memory + opponents
         if memory:
-            self.core = GatedMemory(PerAgentMLP, 1, self.trunk.width, memory, memory)
+            self.core = GatedMemory(PerAgentMLP, 1, self.trunk.width, memory)
         self.actor_head = mlp(inputs, *self.trunk.head_widths, len(game.actions))
         self.critic_head = mlp(inputs + opponents + 1, *self.trunk.head_widths, 1)
         self.row_scale = options.row_scale

@@ -8,6 +8,7 @@ from torch.optim.adam import adam
 
 MOMENTS = ("exp_avg", "exp_avg_sq")
 SETTINGS: dict[str, Any] = {"beta1": 0.9, "beta2": 0.999, "eps": 1e-8, "weight_decay": 0.0}
+SETTINGS |= {"amsgrad": False, "maximize": False}
 
 
 class Adam(torch.optim.Optimizer):
@@ -28,5 +29,5 @@ class Adam(torch.optim.Optimizer):
         for new in (parameter for parameter in moved if not self.state[parameter]):
             self.state[new] = {"step": new.new_zeros(()), **{key: torch.zeros_like(new) for key in MOMENTS}}
         first, second, steps = ([self.state[one][key] for one in moved] for key in (*MOMENTS, "step"))
-        given: Any = (moved, [one.grad for one in moved], first, second, [], steps)
-        adam(*given, fused=True, amsgrad=False, maximize=False, lr=group["lr"], **SETTINGS)
+        gradients: Any = [one.grad for one in moved]
+        adam(moved, gradients, first, second, [], steps, fused=True, lr=group["lr"], **SETTINGS)

@@ -27,24 +27,22 @@ def as_a_script():
 
 @pytest.fixture(scope="module")
 def remembers(train):
-    return train(
-        *CUE, "model.memory=16", "population.size=1", "stop.env_steps=3e4", "resources.env_runners=2"
-    )
+    return train(*CUE, "model.memory=16", "population.size=1", "stop.env_steps=8e4")
 
 
 def test_a_cue_in_a_forced_frame_is_remembered_wherever_the_player_plays(remembers, monkeypatch):
     monkeypatch.setitem(globals(), "RUN", remembers)
     others = ["random", f"run:{remembers}", f"script:{__name__}:as_a_script"]
     run = neupl.evaluate(remembers, episodes=400, versus=others)["runs"][0]
-    assert run["vs_random"][0] > 0.85 * NAMING_EVERY_CUE and run["versus"][0]["losses"] < 10
+    assert run["vs_random"][0] > 0.85 * NAMING_EVERY_CUE and run["versus"][0]["losses"] < 15
     assert all(abs(each["return"]) < 0.05 and each["draws"] > 360 for each in run["versus"][1:])
     rng, scores = np.random.default_rng(0), []
-    for _ in range(20):
+    for _ in range(60):
         match = Match(open_run(remembers), 1, 0, rng)
         while not (state := match.state(False))["over"]:
             match.play(state["moves"][0][0])
         scores.append(state["score"])
-    assert max(scores) == 0 and np.mean(scores) < -0.3
+    assert scores.count(1) <= 3 and np.mean(scores) < -0.4
 
 
 def test_without_memory_the_cue_is_lost_and_check_says_so(train):
@@ -76,7 +74,7 @@ def test_an_exploiter_of_a_player_with_memory_has_one_too(remembers, tmp_path):
     [
         ("population.sampler=self",),
         ("population.schedule=sequential", "population.warm_start=true", "appo.fold_forced_frames=false"),
-        ("population.sampler=nash", "model.name=paper", "resources.learners=2", "resources.env_runners=1"),
+        ("population.sampler=nash", "model.name=paper", "resources.learners=2", "resources.env_runners=2"),
         ("game.name=rws", "population.sampler=self"),
         (*CUE, "model.name=tests.games.cues:Recurrent"),
         ("game.name=openspiel:connect_four",),

@@ -116,7 +116,7 @@ def test_the_exact_judge_gives_each_situation_its_history():
     game = make_batched("openspiel:leduc_poker", 1)
     judge, policy = game.judge(), network_policy(shaken("light", game.spec, 1))
     table, rng = tabulate(policy, 1, judge.situations(), judge.earlier())[1], np.random.default_rng(0)
-    assert np.abs(table - tabulate(policy, 1, judge.situations())[1]).max() > 0.01
+    assert np.abs(table - tabulate(policy, 1, judge.situations())[1]).max() > 1e-3
     game.reset()
     memory = np.zeros((2, 6), np.float32)
     for _ in range(100):

@@ -11,7 +11,7 @@ from neupl.envs.batched import Grid
 from neupl.models.base import mlp
 from neupl.models.operations import run_mlp
 
-# One layer of wide filters: on a CPU it learns more in a second than several of narrow ones.
+# One layer of wide filters, which is one product on a CPU.
 SIDE, FILTERS, WIDTH = 4, 64, 128
 MOST_PATCHES_ACROSS = 6
 MOST_TOLD = 8  # numbers outside the board, such as the seat, that every filter reads too
@@ -37,11 +37,8 @@ class GridEncoder(nn.Module):
         self.register_buffer("scales", torch.ones(vector_size))
         self.filters = mlp(len(patches[0]), FILTERS, linear_output=False)
         self.layer = mlp(len(patches) * FILTERS, WIDTH, linear_output=False)
-        self._patch, self._features, self.width = (
-            len(patches[0]),
-            len(patches) * FILTERS,
-            len(outside) + WIDTH,
-        )
+        self._patch, self._features = len(patches[0]), len(patches) * FILTERS
+        self.width = len(outside) + WIDTH
         for layer in (self.filters[0], self.layer[0]):
             nn.init.kaiming_normal_(layer.get_parameter("weight"))
             nn.init.zeros_(layer.get_parameter("bias"))

@@ -86,12 +86,8 @@ class Dialect(ABC):
                 return sorted(found, key=str) if isinstance(found, set) else list(found)
         return list(shown[0]) if shown and isinstance(shown[0], Mapping) else []
 
-    def _first(self, shown: Any) -> Frame:
-        observations, infos = shown
-        return Frame(observations, infos or {}, {}, self._acting(observations))
-
     @abstractmethod
-    def _acting(self, observations: Mapping) -> list: ...
+    def _first(self, shown: Any) -> Frame: ...
 
     def _note_endings(self, terminations: Any, truncations: Any) -> None:
         if type(terminations) is type(truncations) is dict and not (
@@ -119,6 +115,10 @@ class AtOnce(Dialect):
         acting = self._acting(observations)
         over = self._is_over(acting)
         return Frame(observations or {}, infos or {}, rewards, acting, over, over and self._terminated)
+
+    def _first(self, shown: Any) -> Frame:
+        observations, infos = shown
+        return Frame(observations, infos or {}, {}, self._acting(observations))
 
     def _acting(self, observations: Mapping) -> list:
         return [name for name in getattr(self.env, "agents", self.players) if name not in self._out]
@@ -190,9 +190,6 @@ class InTurns(Dialect):
         return Frame(
             {name: self.env.observe(name)}, getattr(self._state, "infos", None) or {}, rewards, [name]
         )
-
-    def _acting(self, observations: Mapping) -> list:
-        return [self.env.agent_selection]
 
 
 def _under_stock_wrappers(env: Any) -> Any:

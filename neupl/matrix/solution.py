@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from neupl.basics.arrays import FloatArray
 from neupl.matrix.equilibrium import solve_lp
 from neupl.matrix.games import open_game
@@ -41,7 +43,7 @@ def solve(
     low = float((played.row_strategy @ table.payoffs).min())
     high = max(low, float((table.payoffs @ played.column_strategy).max()))
     wanted = table.payoffs.size <= MAX_CELLS_FOR_LP if lp is None else lp
-    value = min(max(solve_lp(table.payoffs).value, low), high) if wanted else None
+    value = min(max(_value(table.payoffs), low), high) if wanted else None
     return Solution(
         value,
         (low, high),
@@ -55,3 +57,8 @@ def solve(
         table.row_labels,
         table.column_labels,
     )
+
+
+def _value(payoffs: FloatArray) -> float:
+    """A symmetric game is worth 0, which spares it the linear program."""
+    return 0.0 if np.array_equal(payoffs, -payoffs.T) else solve_lp(payoffs).value

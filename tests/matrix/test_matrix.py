@@ -161,9 +161,9 @@ def test_a_bad_name_is_refused(name):
         open_game(name)
 
 
-def test_the_command_gives_json_without_loading_ray_or_torch(tmp_path):
+def test_the_command_gives_json_without_loading_what_it_does_not_need(tmp_path):
     script = "import sys, atexit; from neupl.cli import main; "
-    script += "atexit.register(lambda: print({'ray', 'torch'} & set(sys.modules))); main()"
+    script += "atexit.register(lambda: print({'ray', 'torch', 'scipy.optimize'} & set(sys.modules))); main()"
     arguments = ["matrix", "solve", "rps", "--algorithm", "fp", "--steps", "5e1", "--json"]
     printed, loaded = subprocess.check_output(
         [sys.executable, "-c", script, *arguments], text=True

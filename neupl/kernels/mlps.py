@@ -42,7 +42,7 @@ def run_mlp(copies: dict | None, mlp: nn.Sequential, inputs: Tensor, *told: Look
 def run_with_offsets(
     first: nn.Linear, rest: nn.Sequential, inputs: Tensor, *offsets: Lookup
 ) -> Tensor | None:
-    suits = _is_relu_network([first, nn.ReLU(), *rest]) and isinstance(rest[-1], nn.Linear)
+    suits = _is_relu_network([first]) and _is_relu_network(rest) and isinstance(rest[-1], nn.Linear)
     layers = layers_of(first, *rest) if suits else []
     return _run_blocked(inputs, layers, None, offsets) if suits and fits(inputs, layers) else None
 

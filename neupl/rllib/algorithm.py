@@ -111,7 +111,7 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
     ) -> None:
         """One RLlib iteration: it brings back lost runners, then updates until `enough`."""
         self._settings, self._meter, self._enough = settings, meter, enough
-        self._shares = settings().shares
+        self._next = settings()
         self.step()
 
     def training_step(self) -> None:
@@ -186,7 +186,9 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
         self.env_runner.stop()
 
     def _broadcast(self) -> Broadcast:
-        return Broadcast(self._meter.counters.updates, self.weights, self._shares, self.stream, self._roster)
+        return Broadcast(
+            self._meter.counters.updates, self.weights, self._next.shares, self.stream, self._roster
+        )
 
     def _ask_runners(self) -> None:
         group = self.env_runner_group
@@ -206,7 +208,7 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
     def _request(self, broadcast: Any, runners: list[int] | None = None, warm_up: bool = False) -> None:
         arguments = {"broadcast": broadcast, "by_reference": self.config.num_learners > 0, "warm_up": warm_up}
         self.env_runner_group.foreach_env_runner_async(
-            "sample", tag="sample", kwargs=arguments, remote_worker_ids=runners
+            _sample, tag="sample", kwargs=arguments, remote_worker_ids=runners
         )
 
     def _collect(self, wait: bool) -> None:
@@ -226,7 +228,7 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
     def _drop_stale(self) -> None:
         """What was played for agents that are frozen by now must not use up their successor's budget."""
         while self.queue and (played := self.queue[0].learners) is not None:
-            if self._shares[played].any():
+            if self._next.shares[played].any():
                 return
             self._meter.counters.dropped_frames += self.queue.popleft().frames
 
@@ -241,8 +243,7 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
         return [reply for _, reply in group.fetch_ready_async_reqs(tags="sample")]
 
     def _update(self, batch: list[Sample]) -> None:
-        settings = self._settings()
-        columns, group = [sample.columns for sample in batch], self.learner_group
+        settings, columns, group = self._next, [sample.columns for sample in batch], self.learner_group
         if group.is_local:
             updates = group.update(
                 training_data=TrainingData(episodes=columns), settings=settings, return_state=True
@@ -256,7 +257,7 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
             )
         self.weights = next(update.weights for update in updates if update.weights)
         self._meter.add_update(batch, updates[0].losses)
-        self._shares = self._settings().shares
+        self._next = self._settings()
 
     def _update_remotely(self, data: TrainingData, settings: UpdateSettings) -> list[Update]:
         """Replies are taken one by one: a learner whose peer is gone would never give its own."""
@@ -272,6 +273,11 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
         except ray.exceptions.RayError as error:
             raise _learner_failure(error) from error
         return updates
+
+
+def _sample(runner: Any, **arguments: Any) -> Sample | GameFailure | None:
+    """Given the method's name instead, RLlib would pickle a new function's code for every request."""
+    return runner.sample(**arguments)
 
 
 def _learner_failure(error: Exception) -> Exception:

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import torch
@@ -81,9 +82,9 @@ class PopulationModule(TorchRLModule, ValueFunctionAPI, TargetNetworkAPI):
             logits = network.actor(features.index_select(0, rows), agents[rows]).float()
         return masked(logits.new_zeros(masks.shape).index_copy(0, rows, logits), masks)
 
-    def _precision(self) -> torch.autocast:
-        enabled = self.plan.config.resources.mixed_precision
-        return torch.autocast(self.network.graph.device.type, torch.bfloat16, enabled=enabled)
+    def _precision(self) -> AbstractContextManager[Any]:
+        mixed = self.plan.config.resources.mixed_precision
+        return torch.autocast(self.network.graph.device.type, torch.bfloat16) if mixed else nullcontext()
 
 
 def _features(network: PopulationNetwork, batch: Batch) -> Tensor:

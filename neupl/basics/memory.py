@@ -26,5 +26,8 @@ def paused_collector() -> Iterator[None]:
     try:
         yield
     finally:
+        if not gc.get_freeze_count():  # straight to the oldest generation, without a look at each on the way
+            gc.freeze()
+            gc.unfreeze()
         if was_on:
             gc.enable()

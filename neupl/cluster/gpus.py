@@ -8,8 +8,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
-import torch
-
 VISIBLE = "CUDA_VISIBLE_DEVICES"
 TRIAL = (
     "import torch; ones = torch.ones(2, 2, device='cuda'); (ones @ ones).relu().sum().item(); "
@@ -39,6 +37,8 @@ def try_gpus() -> Gpus:
 
 def visible_gpus() -> list[str]:
     """Their names for CUDA_VISIBLE_DEVICES."""
+    import torch
+
     count, named = torch.cuda.device_count(), os.environ.get(VISIBLE)
     return named.split(",")[:count] if named else list(map(str, range(count)))
 

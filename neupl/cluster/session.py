@@ -3,11 +3,12 @@
 import json
 import math
 import os
+import shutil
 import socket
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ from neupl.cluster.machine import Machine, this_machine
 from neupl.cluster.orphans import descendants, ending_orphans
 from neupl.cluster.placement import Placement, describe, place_locally, place_on_cluster
 from neupl.cluster.quiet_ray import import_rllib, init_ray, quiet_ray
+from neupl.cluster.signals import StopRequest
 from neupl.experiment.config import Config, Resources
 
 OBJECT_STORE_BYTES_PER_PROCESS = 200 * 2**20
@@ -39,6 +41,11 @@ Notify = Callable[[str], None]
 
 class _KeptRay(ExitStack):
     placement: Placement | None = None  # that it was started for
+    for_one_session = False
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.machine = this_machine()  # before Ray's processes take their part of the memory
 
     def make_room_for(self, wanted: Placement, start: AbstractContextManager[None]) -> None:
         own = self.placement
@@ -52,14 +59,33 @@ _kept: ContextVar[_KeptRay | None] = ContextVar("kept", default=None)
 
 
 @contextmanager
-def one_private_ray() -> Iterator[None]:
+def one_private_ray() -> Iterator[_KeptRay]:
     """A private Ray that a session in here starts stays up for the later ones, unless they need a larger."""
     with _KeptRay() as new:
-        token = _kept.set(_kept.get() or new)
+        token = _kept.set(kept := _kept.get() or new)
         try:
-            yield
+            yield kept
         finally:
             _kept.reset(token)
+
+
+@contextmanager
+def ray_ahead(config: Config, address: str | None) -> Iterator[None]:
+    """Starts the next session's private Ray now, so that its runners load torch while this process does.
+
+    Only torch can tell where a run goes on a machine with a GPU, so there the session starts its own.
+    """
+    asked = config.resources
+    may_use_a_gpu = asked.gpus_per_learner or shutil.which("nvidia-smi")
+    if may_use_a_gpu or _cluster_address(address) or _running() or _kept.get():
+        yield
+        return
+    os.environ.update(ENVIRONMENT)
+    with one_private_ray() as kept:
+        local, kept.for_one_session = place_locally(asked, kept.machine), True
+        with StopRequest():  # takes Ray's own handler out again
+            kept.make_room_for(local, _connected(None, local, asked.wait_seconds))
+        yield
 
 
 @contextmanager
@@ -79,10 +105,13 @@ def ray_session(
     }
     local = None
     if private:
-        local = place_locally(asked, this_machine(len(gpus)), slow_game)._replace(**extras)
+        machine = (kept.machine if kept else this_machine())._replace(gpus=len(gpus))
+        local = place_locally(asked, machine, slow_game)._replace(**extras)
     with ExitStack() as held:
         if kept and local:
             kept.make_room_for(local, _connected(None, local, asked.wait_seconds, gpus))
+            if kept.for_one_session:
+                held.push(kept)
         else:
             held.enter_context(_connected(cluster, local, asked.wait_seconds, gpus))
         placement = local or _place_in_running_ray(asked, len(gpus), extras, notify, held)
@@ -147,7 +176,7 @@ def _running() -> bool:
 
 @contextmanager
 def _connected(
-    cluster: str | None, local: Placement | None, wait_seconds: float, gpus: Sequence[int] = ()
+    cluster: str | None, local: Placement | None, wait_seconds: float, gpus: list[int] | None = None
 ) -> Iterator[None]:
     if cluster and not _running():
         _require_reachable(cluster, wait_seconds)
@@ -160,7 +189,7 @@ def _connected(
             on_leaving.enter_context(on_loopback())
             before = descendants()
             on_leaving.callback(ray.shutdown)
-            with quick_start(), only_these_gpus(list(gpus)):
+            with quick_start(), nullcontext() if gpus is None else only_these_gpus(gpus):
                 init_ray(
                     address="local",
                     num_cpus=max(1, local.cpus),

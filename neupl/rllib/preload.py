@@ -1,6 +1,9 @@
-"""What a private Ray's first workers import while they wait to become runners."""
+"""What a private Ray's first workers load while they wait to become runners."""
 
 from neupl.basics.memory import paused_collector
 
 with paused_collector():
     import neupl.rllib.algorithm  # noqa: F401
+    from neupl.basics.streams import draw, make_streams
+
+    draw(make_streams(1, 0), 0, 1)  # the first compiled call loads the rest of Numba

@@ -10,14 +10,22 @@ from neupl.basics.memory import paused_collector
 
 
 @contextmanager
+def kept_environment() -> Iterator[None]:
+    """The part that starting Ray changes. It needs no torch."""
+    with ExitStack() as undo:
+        undo.callback(_set_environment, dict(os.environ))
+        undo.callback(random.setstate, random.getstate())
+        undo.callback(setattr, sys, "excepthook", sys.excepthook)
+        yield
+
+
+@contextmanager
 def kept_global_state() -> Iterator[None]:
     with paused_collector():
         import numpy as np
         import torch
 
-    with ExitStack() as undo:
-        undo.callback(_set_environment, dict(os.environ))
-        undo.callback(random.setstate, random.getstate())
+    with kept_environment(), ExitStack() as undo:
         undo.callback(np.random.set_state, np.random.get_state())
         undo.callback(torch.set_rng_state, torch.get_rng_state())
         if torch.cuda.is_initialized():
@@ -32,12 +40,8 @@ def kept_global_state() -> Iterator[None]:
             torch._C._set_deterministic_fill_uninitialized_memory,
             torch._C._get_deterministic_fill_uninitialized_memory(),
         )
-        for owner, name in (
-            (torch.backends.cudnn, "deterministic"),
-            (torch.backends.cudnn, "benchmark"),
-            (sys, "excepthook"),
-        ):
-            undo.callback(setattr, owner, name, getattr(owner, name))
+        for name in ("deterministic", "benchmark"):
+            undo.callback(setattr, torch.backends.cudnn, name, getattr(torch.backends.cudnn, name))
         yield
 
 

@@ -1,4 +1,4 @@
-"""`neupl.train`: check everything that can be checked, then start Ray."""
+"""`neupl.train`: check everything that can be checked, then train."""
 
 import itertools
 from contextlib import ExitStack
@@ -12,11 +12,11 @@ from neupl.basics.memory import paused_collector
 from neupl.basics.quiet import lean_rllib_import
 from neupl.basics.user_code import also_look_in, as_users_own
 from neupl.experiment.checkpoints import Checkpoint, checkpoint_paths, load_newest, path_for, save_checkpoint
-from neupl.experiment.config import Appo, Config
+from neupl.experiment.config import Appo, Config, Model
 from neupl.experiment.defaults import suited
 from neupl.experiment.loading import Overrides, config_for_resume, load_config, resolved
 from neupl.experiment.run_folder import RunFolder
-from neupl.workflows.global_state import kept_global_state
+from neupl.workflows.global_state import kept_environment, kept_global_state
 
 if TYPE_CHECKING:
     from neupl.learning.plan import TrainingPlan
@@ -53,10 +53,16 @@ def train(
     settings = load_config(config, overrides)
     run = RunFolder(_unused_folder(config) if out is None else Path(out).expanduser())
     run.require_free()
-    listener.stage("Loading the game and the network")
-    with paused_collector():
-        resolved(settings)  # most mistakes show here, before torch is loaded
-    with kept_global_state():
+    listener.stage("Loading the game, the network and their libraries")
+    with ExitStack() as held:
+        if _has_only_stock_parts(settings):
+            held.enter_context(kept_environment())
+            from neupl.cluster.session import ray_ahead
+
+            held.enter_context(ray_ahead(settings, address))
+        with paused_collector():
+            resolved(settings)  # most mistakes show here, before torch is loaded
+        held.enter_context(kept_global_state())
         plan = new_plan(settings, listener)
         opponents = open_opponents(plan, run, listener)
         with run.locked():
@@ -69,6 +75,17 @@ def train(
                     run.clear()
                 raise
     return run.path
+
+
+def _has_only_stock_parts(config: Config) -> bool:
+    """Whether Ray may start before the game and the network are tried, since that seldom finds a mistake."""
+    from neupl.envs.catalogue import full_rules, is_foreign
+
+    game, model = config.game, config.model
+    if ":" in game.name or is_foreign(game.name) or config.population.opponents or config.rllib:
+        return False
+    full_rules(game.name, game.options)
+    return model.name == Model().name and not model.options
 
 
 def _never_began(run: RunFolder, error: BaseException) -> bool:

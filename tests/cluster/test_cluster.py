@@ -114,11 +114,10 @@ def test_a_private_ray_listens_on_loopback_only(shared_ray):
 
 def test_a_private_ray_has_no_idle_process_and_takes_no_fixed_port(shared_ray):
     import ray
-    from ray._private.ray_constants import DEFAULT_DASHBOARD_AGENT_LISTEN_PORT
 
     node = ray._private.worker.global_worker.node
     assert set(node.all_processes) - {"reaper"} == {"gcs_server", "raylet"}
-    assert node.dashboard_agent_listen_port != DEFAULT_DASHBOARD_AGENT_LISTEN_PORT
+    assert node.dashboard_agent_listen_port == -1, "its agent serves nothing"
 
 
 def test_two_learners_stay_in_step_and_learn(train, monkeypatch):

@@ -1,6 +1,8 @@
 """The README's figure: exact exploitability against the number of agents, from finished studies.
 
-python -m benchmarks.headline "Liar's Dice=dice" Goofspiel=goofspiel --out docs/figures/large.png
+python -m benchmarks.headline "Liar's Dice=dice,dice-self" Goofspiel=goofspiel --out docs/figures/large.png
+
+Each folder holds a results.json.
 """
 
 import argparse
@@ -18,7 +20,7 @@ INKS = {"fp": BLUE, "afp": VERMILION, "self": GREEN}
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", nargs="+", metavar="TITLE=FOLDER")
+    parser.add_argument("studies", nargs="+", metavar="TITLE=FOLDER[,FOLDER]")
     parser.add_argument("--out", type=Path, required=True)
     given = parser.parse_args()
     with house_style():
@@ -26,10 +28,11 @@ def main() -> None:
         for axes, study in zip(
             figure.subplots(1, len(given.studies), squeeze=False)[0], given.studies, strict=True
         ):
-            title, _, folder = study.partition("=")
-            results = Results.model_validate_json(Path(folder, "results.json").read_text())
+            title, _, folders = study.partition("=")
+            texts = (Path(folder, "results.json").read_text() for folder in folders.split(","))
+            everyone = [run for text in texts for run in Results.model_validate_json(text).runs]
             for sampler, ink in INKS.items():
-                if not (runs := [run for run in results.runs if run.sampler == sampler]):
+                if not (runs := [run for run in everyone if run.sampler == sampler]):
                     continue
                 mean, _, ends = mean_of_replicates(np.array([run.exact_exploitability for run in runs]))
                 if sampler == "self":

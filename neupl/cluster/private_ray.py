@@ -11,7 +11,7 @@ from unittest.mock import patch
 from ray._private import ray_constants, services, utils
 from ray._private.node import Node
 from ray._private.parameter import RayParams
-from ray._raylet import GcsClient
+from ray._raylet import GcsClient  # type: ignore[attr-defined]
 
 from neupl.basics.quiet import VERBOSE
 

@@ -73,7 +73,7 @@ def simulate(monkeypatch, group, updates=3000):
         _meter=meter,
         _update=update,
         _enough=lambda: meter.counters.updates >= updates or group.now > 500,
-        _shares=None,
+        _next=SimpleNamespace(shares=None),
         **{"queue": deque(), "_unread": deque(), "_samples_per_batch": 1, "_warmed_up": False},
         **{"weights": {}, "stream": 0, "_roster": None},
     )

@@ -22,11 +22,11 @@ appo:
   train_batch_size: 6000
   rollout_fragment_length: 64
   num_epochs: 1
-  clip_param: 0.4  # RLlib's default; the paper gives none
+  clip_param: 0.4  # Ray 2.1.0's default
   reward_scale: 1
   final_lr_fraction: 1
   final_entropy_fraction: 1
-  target_network_update_freq: 32  # RLlib's default, counted in updates
+  target_network_update_freq: 1  # as in Ray 2.1.0, whose defaults the paper used
   floor_coeff: 0
   leniency: 0
   drift_coeff: 0

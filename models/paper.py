@@ -5,7 +5,7 @@ from typing import Any, cast
 import torch
 from pydantic import Field
 from torch import Tensor, nn
-from torch.nn.functional import linear
+from torch.nn.functional import linear, normalize
 
 from neupl.basics.settings import Settings
 from neupl.envs.batched import PIXELS, VECTOR, GameSpec
@@ -17,9 +17,11 @@ from neupl.models.per_agent import PerAgentMLP
 
 
 class Options(Settings):
-    """Neither changes the architecture, and both are off by default."""
+    """None changes the architecture, and all are off by default."""
 
-    row_scale: float = Field(1.0, gt=0, le=1000)  # of the graph's row, as an input
+    # The graph's row, as an input, is first rescaled to this Euclidean length and then multiplied.
+    row_length: float | None = Field(None, gt=0, le=1000)
+    row_scale: float = Field(1.0, gt=0, le=1000)
     he_init: bool = False
 
 
@@ -87,13 +89,28 @@ class PaperNetwork(WithGatedMemory):
             self.core = GatedMemory(PerAgentMLP, 1, self.trunk.width, memory)
         self.actor_head = mlp(inputs, *self.trunk.head_widths, len(game.actions))
         self.critic_head = mlp(inputs + opponents + 1, *self.trunk.head_widths, 1)
-        self.row_scale = options.row_scale
+        self.row_length, self.row_scale = options.row_length, options.row_scale
+        self._keras_init()
         if options.he_init:
             self._he_init()
 
     @torch.no_grad()
+    def _keras_init(self) -> None:
+        """The paper used Keras, whose layers start from Glorot-uniform weights and zero biases."""
+        for layer in self.modules():
+            if isinstance(layer, nn.Linear | nn.Conv2d):
+                nn.init.xavier_uniform_(layer.weight)
+                nn.init.zeros_(cast(Tensor, layer.bias))
+        if isinstance(self.trunk, PixelTrunk):
+            lstm = self.trunk.lstm
+            nn.init.xavier_uniform_(lstm.weight_ih_l0)
+            nn.init.orthogonal_(lstm.weight_hh_l0)
+            lstm.bias_hh_l0.zero_()
+            lstm.bias_ih_l0.zero_().chunk(4)[1].fill_(1)  # the forget gate starts open
+
+    @torch.no_grad()
     def _he_init(self) -> None:
-        """Torch's own start shrinks a signal 2.4 times at each layer, so little of it reaches the output."""
+        """Keeps a signal's size through each ReLU layer, and begins with nearly uniform play."""
         layers = [layer for layer in self.modules() if isinstance(layer, nn.Linear | nn.Conv2d)]
         gains = {layers[0]: 2.0, self.actor_head[-1]: 0.01, self.critic_head[-1]: 0.1}
         for layer in layers:
@@ -109,9 +126,13 @@ class PaperNetwork(WithGatedMemory):
         return gated((features @ first[0] + first_bias[0]).relu() @ last[0] + last_bias[0], memory)
 
     def actor(self, features: Tensor, agents: Tensor) -> Tensor:
-        return run_mlp(self.actor_head, features, (self.row_scale * self.graph, agents - 1))
+        return run_mlp(self.actor_head, features, (self._row_inputs(), agents - 1))
 
     def critic(self, features: Tensor, agents: Tensor, opponents: Tensor) -> Tensor:
         one_hot = torch.eye(self.graph.shape[1] + 1, device=self.graph.device)
-        told = (self.row_scale * self.graph, agents - 1), (one_hot, opponents)
+        told = (self._row_inputs(), agents - 1), (one_hot, opponents)
         return run_mlp(self.critic_head, features, *told)[:, 0]
+
+    def _row_inputs(self) -> Tensor:
+        """A row is all that tells agents apart, and its entries shrink as 1/t. So it may need magnifying."""
+        return self.row_scale * (self.row_length * normalize(self.graph) if self.row_length else self.graph)

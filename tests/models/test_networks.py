@@ -33,6 +33,29 @@ def test_the_papers_tinyfighter_network_has_the_papers_parameter_counts():
     ]  # fmt: skip
 
 
+@pytest.mark.parametrize("game", ["tinyfighter", "rws"])
+def test_the_papers_layers_start_as_keras_starts_them(game):
+    network = network_for("paper", game, 4)
+    for layer in (layer for layer in network.modules() if isinstance(layer, nn.Linear | nn.Conv2d)):
+        outputs, inputs, *kernel = layer.weight.shape
+        limit = (6 / ((inputs + outputs) * np.prod(kernel))) ** 0.5
+        assert 0.85 * limit < layer.weight.abs().max() <= limit and not layer.bias.any()
+    if game == "rws":
+        lstm = network.trunk.lstm
+        torch.testing.assert_close(lstm.weight_hh_l0.T @ lstm.weight_hh_l0, torch.eye(256))
+        assert lstm.weight_ih_l0.abs().max().item() == pytest.approx((6 / (256 + 1024)) ** 0.5, rel=0.01)
+        assert (lstm.bias_ih_l0 + lstm.bias_hh_l0).tolist() == [0] * 256 + [1] * 256 + [0] * 512
+
+
+def test_with_row_length_every_row_is_as_loud_an_input():
+    spec, seen, agents = make_batched("tinyfighter", 1).spec, torch.randn(3, 13), torch.tensor([1, 2, 5])
+    scaled, plain = make_network("paper", spec, 5, 5, {"row_length": 10}), make_network("paper", spec, 5, 5)
+    scaled.graph.copy_(torch.tensor(neupl.interaction_graph("fp", 5)))
+    plain.load_state_dict(scaled.state_dict())
+    plain.graph[1, 0], plain.graph[4, :4] = 10, 5
+    torch.testing.assert_close(*(network({"observation": seen}, agents) for network in (scaled, plain)))
+
+
 @pytest.mark.parametrize("present", [[0, 1, 2, 3, 4, 5], [4], [1, 5]])
 def test_one_batched_product_equals_a_network_for_each_agent(present):
     torch.manual_seed(0)

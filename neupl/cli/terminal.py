@@ -10,7 +10,6 @@ from neupl.basics.listener import Listener
 
 PIPED_SECONDS = 5.0
 BAR_WIDTH = 24
-MAX_RETURNS_SHOWN = 12
 
 
 class Terminal(Listener):
@@ -18,7 +17,7 @@ class Terminal(Listener):
         self._live = sys.stdout.isatty()
         self._pending = False  # a live line stands unfinished
         self._shown_at = -PIPED_SECONDS
-        self._strength: Mapping[str, float] = {}  # the latest, since few lines have one
+        self._measured: Mapping[str, Any] = {}  # the latest line with matches, since not every line has them
 
     def __enter__(self) -> "Terminal":
         return self
@@ -31,10 +30,10 @@ class Terminal(Listener):
         print(text, flush=True)
 
     def progress(self, line: Mapping[str, Any], share_done: float) -> None:
-        self._strength = line.get("strength", self._strength)
-        self._show(progress_line({**line, "strength": self._strength}, share_done), last=share_done >= 1)
+        self._measured = line if "vs_random" in line else self._measured
+        self._show(progress_line(line, self._measured, share_done), last=share_done >= 1)
         if share_done >= 1:
-            self._strength = {}
+            self._measured = {}
 
     def stage(self, text: str) -> None:
         self._shown_at = -PIPED_SECONDS
@@ -67,23 +66,24 @@ class Terminal(Listener):
         self._pending = False
 
 
-def progress_line(line: Mapping[str, Any], share_done: float) -> str:
-    parts = [f"{_short(line['env_steps'])} frames", f"{_short(line['frames_per_second'])}/s"]
+def progress_line(line: Mapping[str, Any], measured: Mapping[str, Any], share_done: float) -> str:
+    """What matters most comes first, since a narrow terminal cuts the end. An old figure shows its age."""
+    parts = []
+    if measured:
+        returns = measured.get("strength") or {"random": measured["vs_random"]}
+        age = "" if measured is line else f" ({line['seconds'] - measured['seconds']:.0f} s ago)"
+        parts.append("vs " + ", ".join(f"{who} {_return(x)}" for who, x in returns.items()) + age)
+    if "within_population_exploitability" in line:
+        parts.append(f"within-population {_return(line['within_population_exploitability'])}")
     if share_done > 0:
         minutes, seconds = divmod(round(line["seconds"] * max(0.0, 1 / share_done - 1)), 60)
         parts.append(f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d} left")
-    if strength := line.get("strength"):  # self-play's own returns say nothing
-        return " | ".join([*parts, "against " + ", ".join(f"{who} {x:+.2f}" for who, x in strength.items())])
-    returns = list(enumerate(line["returns"], start=1))
-    label = "returns"
-    if len(returns) > MAX_RETURNS_SHOWN:
-        returns = [entry for entry in returns if entry[1] is not None][-MAX_RETURNS_SHOWN:]
-        label += f" from agent {returns[0][0]}" if returns else ""
-    digits = 1 if any(abs(value or 0) >= 3 for _, value in returns) else 2
-    parts.append(
-        " ".join([label, *("-" if value is None else f"{value:+.{digits}f}" for _, value in returns)])
-    )
+    parts += [f"{_short(line['env_steps'])} frames", f"{_short(line['frames_per_second'])}/s"]
     return " | ".join(parts)
+
+
+def _return(value: float) -> str:
+    return f"{value:+z.{1 if abs(value) >= 3 else 2}f}" if abs(value) >= 0.01 else f"{value:+z.1g}"
 
 
 def _short(number: float) -> str:

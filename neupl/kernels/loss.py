@@ -27,9 +27,9 @@ class _Loss(torch.autograd.Function):
             for tensor in (logits, target, trailing, values, *rows)
         )
         losses, *context.gradients = _loss_and_gradients(*arrays, given)
-        total, policy, value = (torch.tensor(loss, dtype=torch.float32) for loss in losses)
-        context.mark_non_differentiable(policy, value)
-        return total, policy, value
+        total, *logged = (torch.from_numpy(np.array(loss, np.float32)) for loss in losses)
+        context.mark_non_differentiable(*logged)
+        return total, *logged
 
     @staticmethod
     def backward(context: Any, *outer: Tensor) -> tuple[Tensor | None, ...]:
@@ -74,7 +74,7 @@ def _loss_and_gradients(
     discounts: Float32Array,
     given: Any,
 ) -> tuple[FloatArray, Float32Array, Float32Array]:
-    """The total, policy and value losses, and the total's gradient by the logits and by the values.
+    """`appo_loss`'s figures, and the total's gradient by the logits and by the values.
 
     `target_logits` and `magnet_logits` have no rows where there is no such network. `values` has one
     column, or a centralised critic's one for each action.
@@ -83,6 +83,14 @@ def _loss_and_gradients(
     chances, logs = _softmax(logits, masks)
     target_logs = _softmax(target_logits, masks)[1] if len(target_logits) else logs
     magnet_logs = _softmax(magnet_logits, masks)[1] if len(magnet_logits) else logs
+
+    legal, divergence = np.zeros(rows, np.int64), 0.0
+    for row in range(rows):
+        for action in range(width):
+            legal[row] += masks[row, action]
+        if trained[row] and legal[row] > 1:
+            log_ratio = logs[row, actions[row]] - behaviour[row]
+            divergence += importance[row] * (np.expm1(log_ratio) - log_ratio)
 
     drifts = np.zeros(rows, np.float32)
     if given.drift:
@@ -99,7 +107,7 @@ def _loss_and_gradients(
         for action in range(width):
             expected[row] += chances[row, action] * values[row, action]
 
-    errors, legal = np.empty(rows), np.zeros(rows, np.int64)
+    errors = np.empty(rows)
     count, choices, mean, square, later = 0, 0, 0.0, 0.0, 0.0
     for row in range(rows - 1, -1, -1):
         weight = np.exp(min(target_logs[row, actions[row]] - behaviour[row], np.float32(0)))
@@ -107,19 +115,18 @@ def _loss_and_gradients(
         following += given.trace * later if (row + 1) % given.fragment else 0.0
         errors[row] = weight * (rewards[row] + discounts[row] * following - taken[row])
         later = importance[row] * errors[row]
-        for action in range(width):
-            legal[row] += masks[row, action]
         count += trained[row]
         if trained[row] and legal[row] > 1:
             whole = errors[row] + (taken[row] - expected[row])
             weighted = importance[row] * whole
             choices, mean, square = choices + 1, mean + weighted, square + weighted * whole
-    mean, square = mean / max(choices, 1), square / max(choices, 1)
+    choices = max(choices, 1)
+    mean, square = mean / choices, square / choices
     centre, spread = (mean, np.sqrt(max(square - mean * mean, 0.0)) + 1e-6) if given.normalize else (0.0, 1.0)
 
     by_logits, by_values = np.zeros((rows, width), np.float32), np.zeros(values.shape, np.float32)
     costs, moves, natural = np.empty(width), np.empty(width, np.bool_), central and given.natural > 0
-    share, policy, value, regularisers = 1 / max(count, 1), 0.0, 0.0, 0.0
+    share, policy, value, regularisers, outside = 1 / max(count, 1), 0.0, 0.0, 0.0, 0
     for row in range(rows):
         if not trained[row]:
             continue
@@ -133,6 +140,7 @@ def _loss_and_gradients(
         gain, clipped = advantage * ratio, advantage * min(max(ratio, 1 - given.clip), 1 + given.clip)
         policy -= clipped if clipped < gain else gain
         pull = 0.0 if clipped < gain else gain
+        outside += legal[row] > 1 and abs(ratio - 1) > given.clip
         penalty = 0.0
         for action in range(width):
             own = logs[row, action]
@@ -156,4 +164,11 @@ def _loss_and_gradients(
                 slope = share * (slope + given.floor * (chance - 1 / legal[row]))
                 by_logits[row, action] = 0.0 if abs(slope) < NEGLIGIBLE else slope
     total = policy + given.value * value + regularisers
-    return np.array([share * total, share * policy, share * value]), by_logits, by_values
+    health = (_explained_variance(taken, errors, trained), divergence / choices, outside / choices)
+    return np.array((share * total, share * policy, share * value) + health), by_logits, by_values
+
+
+@compiled(error_model="numpy")
+def _explained_variance(values: Float32Array, errors: FloatArray, trained: BoolArray) -> float:
+    whole = (values + errors)[trained].var() if trained.any() else 0.0
+    return max(1 - errors[trained].var() / whole, -1.0) if whole > 0 else 0.0

@@ -16,6 +16,8 @@ from neupl.learning import samples
 from neupl.models.base import masked
 from neupl.models.operations import replaceable
 
+LOSS_FIGURES = ("total_loss", "policy_loss", "value_loss", "explained_variance", "approx_kl", "clip_fraction")
+
 
 class Rows(NamedTuple):
     """A batch's columns. All but the first are `[rows]`."""
@@ -74,19 +76,19 @@ class Coefficients(NamedTuple):
 
 def losses(rows: Rows, outputs: Outputs, given: Coefficients) -> dict[str, Tensor]:
     """By their names in the logs. A new term is added to the total here, once, in plain torch."""
-    total, policy, value = appo_loss(rows, outputs, given)
-    return {"total_loss": total, "policy_loss": policy, "value_loss": value}
+    return dict(zip(LOSS_FIGURES, appo_loss(rows, outputs, given), strict=True))
 
 
 @replaceable
-def appo_loss(rows: Rows, outputs: Outputs, given: Coefficients) -> tuple[Tensor, Tensor, Tensor]:
-    """The total, and its policy and value terms. `kernels/loss.py` stands in for this on a CPU."""
+def appo_loss(rows: Rows, outputs: Outputs, given: Coefficients) -> tuple[Tensor, ...]:
+    """The `LOSS_FIGURES`, in order. `kernels/loss.py` stands in for this on a CPU."""
     weights, legal = rows.trained / rows.trained.sum().clamp(min=1), rows.masks.T.contiguous()
     log_probs = _log_softmax(outputs.logits, legal)
     current = log_probs.gather(0, rows.actions[None])[0]
     target = current.detach()
     if outputs.target_logits is not None:
         target = _log_softmax(outputs.target_logits, legal).gather(0, rows.actions[None])[0]
+    divergence = approx_kl(current.detach(), rows)
     rows, drift = without_lag(rows, target, given) if given.drift else (rows, 0.0)
 
     central = outputs.values.ndim == 2
@@ -108,7 +110,22 @@ def appo_loss(rows: Rows, outputs: Outputs, given: Coefficients) -> tuple[Tensor
     if central and given.natural:
         slopes = (costs - outputs.values.T / spread).detach()
         penalty = penalty + given.natural * natural(log_probs, legal, slopes, given)
-    return policy + given.value * value + (penalty * weights).sum(), policy, value
+    total = policy + given.value * value + (penalty * weights).sum()
+    explained = explained_variance(value_targets, errors, weights)
+    clipped = (((ratio - 1).abs() > given.clip) * _among_choices(rows)).sum()
+    return total, policy, value, explained, divergence, clipped
+
+
+def explained_variance(targets: Tensor, errors: Tensor, weights: Tensor) -> Tensor:
+    """1 for a critic that predicts its targets exactly, and 0 for one that is no better than their mean."""
+    missed, whole = (((x - (x * weights).sum()).square() * weights).sum() for x in (errors, targets))
+    return torch.where(whole > 0, 1 - missed / whole, 0).clamp(min=-1)
+
+
+def approx_kl(current: Tensor, rows: Rows) -> Tensor:
+    """The KL divergence from the policy that played the rows to the current one, by Schulman's estimator."""
+    log_ratios = current - rows.behaviour
+    return ((log_ratios.expm1() - log_ratios) * rows.importance * _among_choices(rows)).sum()
 
 
 def without_lag(rows: Rows, target: Tensor, given: Coefficients) -> tuple[Rows, Tensor]:
@@ -184,7 +201,12 @@ def _log_softmax(logits: Tensor, legal: Tensor) -> Tensor:
 
 def _moments(advantages: Tensor, rows: Rows) -> tuple[Tensor, Tensor]:
     """Their mean and spread, over the rows that had a choice."""
-    counted = rows.trained & (rows.masks.sum(1) > 1)
-    weights = rows.importance * counted / counted.sum().clamp(min=1)
+    weights = rows.importance * _among_choices(rows)
     mean, square = (advantages * weights).sum(), (advantages.square() * weights).sum()
     return mean, (square - mean.square()).clamp(min=0).sqrt() + 1e-6
+
+
+def _among_choices(rows: Rows) -> Tensor:
+    """The weights of a mean over the rows that are trained on and had a choice."""
+    counted = rows.trained & (rows.masks.sum(1) > 1)
+    return counted / counted.sum().clamp(min=1)

@@ -11,16 +11,20 @@ from neupl.experiment.checkpoints import Counters
 from neupl.learning.health import DECISIONS, SURPRISE, HealthWatch
 from neupl.learning.samples import Sample
 
-TABLE_MEMORY = 0.7  # the weight that the running payoff table leaves to the past at each line
+TABLE_MEMORY = 0.7  # the weight that an agent's row of the running payoff table leaves to its earlier lines
+FEWEST_EPISODES = 20  # behind a share of them that is logged
+TOTAL, EPISODES, DECIDED = range(3)  # in that table: the sum of returns, and the episodes with a winner
 
 
 class RunMeter:
-    def __init__(self, counters: Counters, agents: int, opponents: int, fixed: Sequence[str] = ()) -> None:
+    def __init__(
+        self, counters: Counters, agents: int, opponents: int, fixed: Sequence[str] = (), draw: float = 0.0
+    ) -> None:
+        """A return no further from 0 than `draw` is a draw."""
         self.counters = counters.model_copy()
         self.sources: set[tuple[str, int]] = set()  # of every sample since the last line
-        self._table = np.zeros(
-            (2, agents, opponents + 1 + len(fixed))
-        )  # sums of returns, and numbers of episodes
+        self._table = np.zeros((3, agents, 1 + opponents + len(fixed)))
+        self._opponents, self._draw = opponents, draw
         self._agents, self._fixed = agents, fixed
         self.heard = 0  # samples that have arrived, learned from or not
         self.health = HealthWatch(agents)
@@ -43,7 +47,7 @@ class RunMeter:
             totals += np.bincount(learners - 1, amounts, self._agents)
         self._returns += [np.bincount(learners - 1, returns**power, self._agents) for power in range(3)]
         cells = (learners - 1) * self._table.shape[2] + opponents
-        for table, amounts in zip(self._met, (returns, None), strict=True):
+        for table, amounts in zip(self._met, (returns, None, np.abs(returns) > self._draw), strict=True):
             table += np.bincount(cells, amounts, table.size).reshape(table.shape)
 
     def add_update(self, batch: list[Sample], losses: dict[str, float]) -> None:
@@ -65,13 +69,23 @@ class RunMeter:
 
     def payoff_table(self) -> FloatArray:
         """Recent returns in training, `[agents, 1 + opponents]`; NaN for pairs that have not met."""
-        return _ratio(*self._table)
+        return _ratio(self._table[TOTAL], self._table[EPISODES])
+
+    def within_population_exploitability(self) -> FloatArray:
+        """At t = 1..n-1: agent t + 1's recent return against mixture t. NaN until they have played."""
+        sums = self._table[:, 1:, 1 : 1 + self._opponents].sum(axis=2)
+        return _ratio(sums[TOTAL], sums[EPISODES])
+
+    def decisive_share(self) -> float | None:
+        """Of the recent episodes against others than the random player, those that were no draw."""
+        sums = self._table[:, :, 1:].sum(axis=(1, 2))
+        return round(sums[DECIDED] / sums[EPISODES], 5) if sums[EPISODES] >= FEWEST_EPISODES else None
 
     def line(self) -> dict[str, Any]:
         """The totals so far, and means over the time since the last line."""
         now, (episodes, returns, lengths) = self.counters, self._episodes
         seconds = max(now.seconds - self._since.seconds, 1e-3)
-        against = _ratio(*self._met).T[self._met.shape[2] - len(self._fixed) :]
+        against = _ratio(self._met[TOTAL], self._met[EPISODES]).T[1 + self._opponents :]
         line = {
             **now.model_dump(),
             "frames_per_second": (now.env_steps - self._since.env_steps) / seconds,
@@ -84,7 +98,8 @@ class RunMeter:
             **{name: float(np.mean(values)) for name, values in self._per_update.items()},
             "runners": [{"node": node, "seed": seed} for node, seed in sorted(self.sources)],
         }
-        self._table = TABLE_MEMORY * self._table + self._met
+        self._table[:, episodes > 0] *= TABLE_MEMORY  # so a frozen agent keeps its last figures
+        self._table += self._met
         self._begin_line()
         return line
 

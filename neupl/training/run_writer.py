@@ -8,8 +8,10 @@ import numpy as np
 from neupl.basics.errors import RunError
 from neupl.basics.versions import library_versions
 from neupl.experiment.checkpoints import Checkpoint, State, save_checkpoint
-from neupl.experiment.logs import PER_AGENT_TAGS, RunLog
+from neupl.experiment.log_images import curve_image, table_image
+from neupl.experiment.logs import RunLog
 from neupl.experiment.run_folder import RunFolder
+from neupl.experiment.summaries import CURVE_TAG, PER_AGENT_TAGS
 from neupl.learning.meter import RunMeter
 from neupl.learning.plan import TrainingPlan
 from neupl.training.schedule import Concurrent
@@ -23,7 +25,7 @@ class RunWriter:
         self, run: RunFolder, plan: TrainingPlan, start: State, meter: RunMeter, notify: Callable[[str], None]
     ) -> None:
         self._run, self._plan, self._meter, self._notify = run, plan, meter, notify
-        self._log = RunLog(run, start.logs, start.counters.env_steps)
+        self._log = RunLog(run, plan.config, start.logs, start.counters.env_steps)
         self._logged_at = self._saved_at = start.counters.seconds
         self._drawn_at = -np.inf
         self._disk_refused = False
@@ -38,9 +40,7 @@ class RunWriter:
     def checkpoint_due(self) -> bool:
         return self._meter.counters.seconds - self._saved_at >= self._plan.config.checkpoint.every_seconds
 
-    def write_line(self, schedule: Concurrent, extra: dict, last: bool) -> dict:
-        line = self._meter.line()
-        line.update(extra)
+    def write_line(self, line: dict, schedule: Concurrent, last: bool) -> None:
         if isinstance(schedule, SelfPlay):  # the one learner's figures are those of the snapshot to come
             after = self._plan.config.population.size - 1 - schedule.taken
             for each in (*(line[key] for key in PER_AGENT_TAGS), *line.get("versus", {}).values()):
@@ -49,12 +49,18 @@ class RunWriter:
         with self._surviving_the_disk():
             self._log.write(line)
             if last or self._logged_at - self._drawn_at >= IMAGE_SECONDS:
-                self._drawn_at, steps = self._logged_at, line["env_steps"]
-                self._log.write_table(
-                    "payoffs", steps, self._meter.payoff_table(), self._plan.game.max_return, 0
-                )
-                self._log.write_table("interaction_graph", steps, schedule.faced, 1.0, 1)
-        return line
+                self._drawn_at = self._logged_at
+                self._draw(line["env_steps"], schedule)
+
+    def _draw(self, env_steps: int, schedule: Concurrent) -> None:
+        clear_win, curve = self._plan.game.max_return, self._meter.within_population_exploitability()
+        images = {
+            "payoffs": table_image(self._meter.payoff_table(), clear_win, 0),
+            "interaction_graph": table_image(schedule.faced, 1.0, 1),
+        }
+        if len(curve) and not self._plan.attempts:
+            images[CURVE_TAG] = curve_image(-curve, clear_win)
+        self._log.write_images(env_steps, images)
 
     def state(self, schedule: Concurrent) -> State:
         return State(

@@ -2,7 +2,6 @@
 
 import time
 from collections import deque
-from typing import Any
 
 import numpy as np
 
@@ -11,20 +10,21 @@ from neupl.basics.errors import RunError
 from neupl.basics.listener import Listener
 from neupl.cluster.placement import Placement
 from neupl.cluster.signals import StopRequest
+from neupl.evaluation.matches import A_DRAW
 from neupl.experiment.checkpoints import Checkpoint, Counters, State, load_newest, set_aside_newer
 from neupl.experiment.run_folder import RunFolder
+from neupl.learning.health import PopulationWatch
 from neupl.learning.meter import RunMeter
 from neupl.learning.plan import TrainingPlan
 from neupl.rllib.algorithm import LearnerLost, rllib_config
 from neupl.rllib.learner import UpdateSettings
-from neupl.training.exact_watch import ExactWatch
 from neupl.training.halving import Halving
 from neupl.training.nash import NashSampler
+from neupl.training.progress import ProgressWatch
 from neupl.training.roster import Roster, renumbered
 from neupl.training.run_writer import RunWriter
 from neupl.training.schedule import Concurrent, schedule_for, softness
 from neupl.training.snapshots import LIVE, SelfPlay, Snapshots, learners_weights
-from neupl.training.strength_watch import StrengthWatch
 
 ROUND_SECONDS = 0.5  # how long a lost runner may go unnoticed
 STALL_SECONDS = 600.0
@@ -61,10 +61,11 @@ class Trainer:
         plan, algorithm, updates = self._plan, self.algorithm, state.counters.updates
         self.schedule, population = _schedule(plan, state), plan.config.population
         self.snapshots = Snapshots(population.size, start.weights) if population.self_play else None
-        self.watch = None if plan.attempts else ExactWatch(plan.config.game.make, state.counters.seconds)
-        self.strength = StrengthWatch(plan, state.counters.seconds)
         self.nash = NashSampler(plan, self.schedule) if population.sampler == "nash" else None
-        self.meter = RunMeter(state.counters, population.learners, plan.opponents, population.opponents)
+        draw = A_DRAW * plan.game.max_return
+        self.meter = RunMeter(state.counters, population.learners, plan.opponents, population.opponents, draw)
+        self.progress = None if plan.attempts else ProgressWatch(plan, self.schedule, self.meter)
+        self._troubles = PopulationWatch()
         set_aside_newer(self._run.checkpoints, state.counters.env_steps)
         self.writer = RunWriter(self._run, plan, state, self.meter, self._listener.notice)
         weights, trainer = learners_weights(start), start.trainer
@@ -130,22 +131,22 @@ class Trainer:
         leaving = self._leaving()
         self._follow_schedule(finished=self.schedule.share_done(counters) >= 1)
         if self.meter.has_news and (leaving or writer.line_due or writer.checkpoint_due):
-            line = writer.write_line(self.schedule, self._measurements(leaving), last=leaving)
-            self.algorithm.report(line)
-            self._listener.progress(line, self.schedule.share_done(counters))
-            # An attempt that meets no reward is no trouble to mend, but a finding for the report.
-            for warning in () if self._plan.attempts else self.meter.health.warnings():
-                self._listener.notice(warning)
+            self._log(last=leaving)
         if leaving or writer.checkpoint_due:
             self._save()
 
-    def _measurements(self, last: bool) -> dict[str, Any]:
-        counters, found = self.meter.counters, {"lr": float(self._settings().lr.max())}
-        if self.watch:
-            found |= self.watch.measure(counters.seconds, self._checkpoint, last)
-        if isinstance(self.schedule, SelfPlay):
-            found |= self.strength.measure(counters, self._checkpoint, self.schedule.taken)
-        return found
+    def _log(self, last: bool) -> None:
+        line = self.meter.line() | {"lr": float(self._settings().lr.max())}
+        share_done = self.schedule.share_done(self.meter.counters)
+        if self.progress:
+            line |= self.progress.measure(line, self._checkpoint, last)
+        self.writer.write_line(line, self.schedule, last)
+        self.algorithm.report(line)
+        self._listener.progress(line, share_done)
+        # An attempt that meets no reward is no trouble to mend, but a finding for the report.
+        if not self._plan.attempts:
+            for warning in (*self.meter.health.warnings(), *self._troubles.warnings(line, share_done)):
+                self._listener.notice(warning)
 
     def _change_due(self) -> bool:
         counters = self.meter.counters

@@ -7,13 +7,10 @@ import onnxruntime
 import pytest
 
 import neupl
-from neupl.experiment.checkpoints import Counters
 from neupl.experiment.trained import open_run
-from neupl.learning.plan import TrainingPlan
 from neupl.playing.match import Match
-from neupl.training.strength_watch import StrengthWatch
 from tests.games.continuous import Larger, total
-from tests.helpers import newest
+from tests.helpers import metrics, newest
 
 CUE = ("game.name=pettingzoo:tests.games.cues:Cue", "game.options={delay: 5, forced: true}")
 TINY = ("stop.env_steps=600", "appo.train_batch_size=128", "population.size=2")
@@ -119,11 +116,9 @@ def test_where_nothing_is_hidden_the_player_plays_its_best_and_its_strength_is_l
     ]
     match = Match(open_run(run), None, 1, np.random.default_rng(0))
     assert [chance for _, chance in match.state(True)["chances"]] == chances.tolist()
-    state = (checkpoint := newest(run)).state
-    watch = StrengthWatch(TrainingPlan(state.config, state.game), 0)
-    assert not watch.measure(Counters(seconds=1, decisions=10_000), lambda: checkpoint, 7)
-    found = watch.measure(Counters(seconds=1000, decisions=10**7), lambda: checkpoint, 7)["strength"]
-    assert [*found] == ["random", "snapshot 4", "snapshot 7"] and found["random"] > 0.2
+    last = metrics(run)[-1]
+    assert [*last["strength"]] == ["random", "snapshot 4", "snapshot 7"]
+    assert last["vs_random"] == last["strength"]["random"] and "within_population_exploitability" not in last
     assert neupl.evaluate(run, episodes=50, out=tmp_path)["runs"][0]["vs_random"][-1] > 0.75
     assert "Strength in training" in (tmp_path / "report.html").read_text()
 

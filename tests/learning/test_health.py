@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import neupl
-from neupl.learning.health import HealthWatch
+from neupl.learning.health import HealthWatch, PopulationWatch
 from tests.helpers import SMALL, Notices
 
 
@@ -15,6 +15,22 @@ def test_a_trouble_is_told_once_and_again_only_after_a_recovery():
         told.append(list(watch.warnings()))
     assert [len(warnings) for warnings in told] == [0, 1, 0, 0, 1]
     assert "no entropy is left in agent 2," in told[1][0]
+
+
+def told(key, values, share_done=0.5, updates=100):
+    watch = PopulationWatch()
+    return [len([*watch.warnings({key: value, "updates": updates}, share_done)]) for value in values]
+
+
+def test_agents_that_stay_alike_are_told_of_once_they_have_had_time_to_part():
+    assert told("policy_distance", [0.02, 0.02, 0.3, 0.02, None, 0.02, 0.02, 0.02]) == [0] * 6 + [1, 0]
+    assert told("policy_distance", [0.02] * 4, share_done=0.01) == [0] * 4
+    assert told("policy_distance", [0.02] * 4, share_done=0.001, updates=10**4) == [0, 0, 1, 0]
+
+
+def test_a_fall_in_decisive_games_is_told_but_a_game_of_few_is_not():
+    assert told("decisive_share", [0.4, 0.9, 0.1, 0.05, 0.2, 0.1, 0.8, 0.0]) == [0, 0, 1, 0, 0, 0, 0, 1]
+    assert told("decisive_share", [0.05, 0.04, 0.06]) == [0, 0, 0]
 
 
 @pytest.mark.parametrize(

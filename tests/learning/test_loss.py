@@ -1,5 +1,7 @@
 """Our loss against RLlib's own, on real batches."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 import torch
@@ -12,7 +14,7 @@ from neupl.envs.probe import probe
 from neupl.experiment.config import Appo
 from neupl.experiment.loading import load_config, resolved
 from neupl.kernels import standing_in
-from neupl.learning.loss import Coefficients, Outputs, Rows, appo_loss, vtrace
+from neupl.learning.loss import Coefficients, Outputs, Rows, appo_loss, losses, vtrace
 from neupl.learning.plan import TrainingPlan
 from neupl.learning.rollout import BOOTSTRAP_LOG_PROB, Rollout
 from neupl.models.base import masked
@@ -112,3 +114,19 @@ def test_stale_rows_give_the_current_policys_gradient_and_a_pull_back_to_the_sta
     ours = appo_loss(rows, Outputs(logits.expand(10, 3), 0 * ones), Coefficients.of(appo))[0]
     exact = -logits.softmax(0) @ payoffs - drift * stale @ logits.log_softmax(0)
     torch.testing.assert_close(*(torch.autograd.grad(loss, logits) for loss in (ours, exact)))
+
+
+@pytest.mark.parametrize("way", [standing_in, nullcontext])
+def test_the_updates_health_is_what_the_definitions_give(way):
+    """Each action stands in the batch as often as the stale policy plays it, so the KL estimate is exact."""
+    stale, current = torch.tensor([0.5, 0.3, 0.2]), torch.tensor([0.45, 0.15, 0.4])
+    actions, ones, rewards = torch.tensor([0] * 5 + [1] * 3 + [2] * 2), torch.ones(10), torch.arange(10.0)
+    rows = Rows(
+        torch.ones(10, 3).bool(), ones.bool(), actions, stale.log()[actions], ones, ones, rewards, 0 * ones
+    )
+    outputs = Outputs(current.log().expand(10, 3), rewards / 2 + 7, stale.log().expand(10, 3))
+    with way():
+        found = losses(rows, outputs, Coefficients.of(Appo(rollout_fragment_length=10, drift_coeff=0)))
+    assert found["approx_kl"].item() == pytest.approx((stale @ (stale / current).log()).item(), rel=1e-4)
+    assert found["clip_fraction"].item() == pytest.approx(0.5)  # the ratios 0.5 and 2, but not 0.9
+    assert found["explained_variance"].item() == pytest.approx(1 - 0.5**2)

@@ -28,13 +28,25 @@ def test_agents_learn_to_beat_their_mixtures(learned):
     assert min(run["within_population_exploitability"]) > 8
 
 
+def test_the_logged_progress_is_what_an_evaluation_finds(learned):
+    run, last = neupl.evaluate(learned, episodes=200)["runs"][0], metrics(learned)[-1]
+    error = 3 * 8 / last["vs_random_games"] ** 0.5  # a game's return has a spread of under 8
+    assert last["vs_random"] == pytest.approx(np.dot(run["last_mixture"], run["vs_random"]), abs=1 + error)
+    assert last["within_population_exploitability"] == pytest.approx(
+        run["within_population_exploitability"][-1], abs=4
+    )
+    assert last["policy_distance"] > 0.1 and last["decisive_share"] > 0.7
+    assert 0 < last["explained_variance"] < 1 and last["approx_kl"] > 0
+    assert board(learned).Scalars("progress/vs_random")[-1].value == pytest.approx(last["vs_random"])
+
+
 def test_tensorboard_has_each_agents_curves_the_losses_and_the_payoff_table(learned):
     tags = board(learned).Tags()
     wanted = {f"{kind}/agent_03" for kind in ("return", "entropy", "episode_length")}
     assert wanted | {"loss/policy", "loss/value", "system/policy_lag", "system/throughput"} <= set(
         tags["scalars"]
     )
-    assert "payoffs" in tags["images"]
+    assert {"payoffs", "progress/worst_case_payoff"} <= set(tags["images"])
 
 
 def test_new_weights_reach_a_remote_runner_for_both_seats(shared_ray):

@@ -85,14 +85,16 @@ def _exploiter(run: dict[str, Any]) -> str:
 
 
 def paper_network(runs: Runs) -> Verdicts:
-    for seed in runs.seeds:
-        run = runs.run("paper-network", f"seed={seed}")
-        later = run["within_population_exploitability"]
-        distance = np.array(run["policy_distance"])[np.triu_indices(len(later) + 1, 1)].min()
+    for run in runs.paired("paper-network"):
+        first, later, gap = (
+            run["vs_random"][0],
+            run["within_population_exploitability"],
+            max(run["response_gap"]),
+        )
         yield (
-            f"{run['label']}: agent 1 {run['vs_random'][0]:.1f}, later agents {np.round(later, 1).tolist()}, "
-            f"least distance between two policies {distance:.2f}",
-            min(later) >= 8,
+            f"{run['label']}: agent 1 {first:.1f}, later agents {np.round(later, 1).tolist()}, "
+            f"largest gap {gap:.1f}",
+            first >= 17 and later[0] >= 14 and min(later) >= 4 and gap <= 2.5,
         )
 
 

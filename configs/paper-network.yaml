@@ -1,12 +1,9 @@
-# The paper's TinyFighter network and RLlib's own loss, on a laptop: four agents that learn distinct responses.
-# The architecture is the paper's. Its start, the scale of the row and the optimiser's settings are ours.
 game:
   name: tinyfighter
-  options:
-    mirror: true
 population:
-  size: 4
+  size: 11
   sampler: afp
+  fp_steps: 2
   random_share: 0
   anywhere_share: 0
   warm_start: false
@@ -14,24 +11,30 @@ population:
 model:
   name: paper
   options:
-    he_init: true
-    row_scale: 10
+    row_length: 10
 appo:
-  lr: 5e-4
-  gamma: 0.98
-  entropy_coeff: 0.008
-  train_batch_size: 4096
-  final_lr_fraction: 0.1
-  final_entropy_fraction: 0.3
-  target_network_update_freq: 4  # with RLlib's 32, a laptop's budget leaves the agents playing alike
-  clip_param: 0.4  # RLlib's default
+  leniency: 0.6
+  lr: 3e-4
+  final_lr_fraction: 0.02
+  entropy_coeff: 0.03
+  final_entropy_fraction: 0.2
+  gamma: 0.99
+  vf_loss_coeff: 0.5
+  grad_clip: 10
+  train_batch_size: 5120
+  rollout_fragment_length: 64
+  num_epochs: 1
+  clip_param: 0.4
+  reward_scale: 1
+  target_network_update_freq: 1
   floor_coeff: 0
-  leniency: 0
   drift_coeff: 0
   exploration: 0
   early_softness: 0
   vtrace_lambda: 1
   normalize_advantages: false
   fold_forced_frames: false
+resources:
+  games_per_runner: 320
 stop:
-  minutes: 6
+  env_steps: 20_000_000

@@ -120,8 +120,10 @@ def evaluate(
 @app.command()
 def study(
     config: Annotated[str, Argument(help="A bundled name, such as tinyfighter, or a YAML file.")],
-    out: Annotated[Path, Option(help="The folder for the runs and the report.")],
     overrides: Annotated[list[str] | None, Argument(metavar="[KEY=VALUE]...")] = None,
+    out: Annotated[
+        Path | None, Option(help="The folder for the runs and the report. By default runs/CONFIG-study.")
+    ] = None,
     replicates: Annotated[int, Option(parser=whole_number, metavar="N", help="Seeds for each sampler.")] = 5,
     samplers: Annotated[
         list[str] | None,
@@ -136,6 +138,8 @@ def study(
     address: Address = None,
 ) -> None:
     """Train samplers on paired seeds, and compare each two. Started again, it goes on where it stopped."""
+    from neupl.workflows.study import study_folder
+
     budget = _budget(exploit, exploit_all, exploit_steps, exploit_minutes, exploit_memory)
     with Terminal() as terminal:
         try:
@@ -153,7 +157,7 @@ def study(
         except KeyboardInterrupt:
             terminal.notice("Stopped. The same command goes on from here.")
             raise
-    _print_results(results, out)
+    _print_results(results, study_folder(config, out))
 
 
 @app.command()

@@ -12,9 +12,9 @@ CAPTIONS = {
     "t-interval. An exploiter's return is only a lower bound.",
     "comparisons": "Above 0 favours the first side. A dot is the value of the game between two runs' agents; "
     "a bar that crosses 0 means that these pairs do not tell the sides apart.",
-    "worst-case": "Higher is better. Solid: what mixture t earns against agent t + 1, which trained to beat "
-    "it, so the truth can only be lower. Dashed, where known: that truth. Hollow marks: against an "
-    "exploiter. Bands are 90% Z-intervals over replicates.",
+    "worst-case": "The paper's figure. Higher is better. Solid: what mixture t earns against agent t + 1, "
+    "which trained to beat it, so the truth can only be lower. Dashed, where known: that truth. "
+    "Hollow marks: against an exploiter. Bands are 90% Z-intervals over replicates.",
     "reference": "Lower is better. Dotted: what the same graph would give if every agent were an exact best "
     "response, which is the method's share. What lies above is the learner's. Slightly soft responses can "
     "do better than exact ones. Bands are 90% Z-intervals over replicates.",

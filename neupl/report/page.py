@@ -17,6 +17,7 @@ from neupl.basics.files import make_folder, replace_text
 from neupl.envs.batched import NoPicture
 from neupl.evaluation.matches import Arena
 from neupl.evaluation.results import Results, RunResult
+from neupl.experiment.loading import flatten
 from neupl.experiment.trained import TrainedRun
 from neupl.experiment.yaml_text import dump_yaml
 from neupl.report import curves, heat_maps, standings
@@ -32,10 +33,11 @@ MOST_EMBEDDED = 4  # figures of one kind; the others are only files
 EXACT = "exact_exploitability"
 # The figures that stand unfolded, where they exist: for one run, and for several.
 LEADING = ("ladder", "attempts", "hole", "strength", "exact", "replay")
-LEADING_OF_SEVERAL = ("exploitability", "comparisons", "replay", "hole")
+LEADING_OF_SEVERAL = ("worst-case", "comparisons", "exploitability", "replay", "hole")
 # Our departures from the paper's method, each with the value at which it is off.
 DEPARTURES: dict[str, dict[str, object]] = {
     "model": {"name": "paper"},
+    "model.options": {"row_length": None, "row_scale": 1, "he_init": False},
     "population": {"random_share": 0, "anywhere_share": 0, "settle_in_order": False, "opponents": []},
     "appo": {
         **dict.fromkeys(
@@ -112,11 +114,9 @@ def _departures(results: Results) -> dict[str, list[str]]:
     """For each group, those that were on in any of its runs."""
     found: dict[str, dict[str, None]] = {group.name: {} for group in results.groups}
     for run in results.runs:
-        for section, keys in DEPARTURES.items():
-            values = run.config[section]
-            found[run.group] |= {
-                f"{section}.{k}={values[k]}": None for k, off in keys.items() if values[k] != off
-            }
+        values = flatten(run.config)
+        for key, off in flatten(DEPARTURES).items():
+            found[run.group] |= {f"{key}={values[key]}": None} if values.get(key, off) != off else {}
     return {name: list(keys) for name, keys in found.items()}
 
 

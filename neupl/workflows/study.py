@@ -29,15 +29,18 @@ def study(
     overrides: Overrides = (),
     *,
     replicates: int,
-    out: str | Path,
+    out: str | Path | None = None,
     samplers: Iterable[str] = SAMPLERS,
     episodes: int | None = None,
     exploit: bool | Exploit = False,
     address: str | None = None,
     listener: Listener | None = None,
 ) -> dict[str, Any]:
-    """Seeds count up from the config's. Called again, it skips finished runs and resumes the others."""
-    listener, folder, changes = listener or Listener(), Path(out).expanduser(), parse_overrides(overrides)
+    """Seeds count up from the config's. Called again, it skips finished runs and resumes the others.
+
+    `out` is by default `runs/CONFIG-study`.
+    """
+    listener, folder, changes = listener or Listener(), study_folder(config, out), parse_overrides(overrides)
     check_options(episodes, 0)
     if not 1 <= replicates <= MAX_REPLICATES:
         raise UserError(f"--replicates is from 1 to {MAX_REPLICATES}, not {replicates}.")
@@ -70,6 +73,12 @@ def study(
         everyone, sides = [path for name in names for path in paths[name]], combinations(paths.values(), 2)
         settings = Evaluation(episodes, exploit=exploit, address=address)
         return evaluate_all(everyone, list(sides), settings, folder, listener)
+
+
+def study_folder(config: str | Path | Config, out: str | Path | None) -> Path:
+    """The same at each call, so that the same command goes on where it stopped."""
+    name = "study" if isinstance(config, Config) else f"{Path(config).stem}-study"
+    return Path("runs", name) if out is None else Path(out).expanduser()
 
 
 def _checked(samplers: Iterable[str]) -> list[str]:

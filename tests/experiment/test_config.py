@@ -3,7 +3,7 @@ import time
 import pytest
 
 from neupl import UserError
-from neupl.experiment.loading import bundled_configs, load_config, resolved
+from neupl.experiment.loading import bundled_configs, differences, load_config, resolved
 from neupl.experiment.run_folder import RunFolder
 from tests.helpers import command
 
@@ -35,7 +35,17 @@ def test_a_resolved_config_reads_back_the_same(name, tmp_path):
 def test_the_papers_configs_leave_rllibs_loss_as_it_is(name):
     appo, population = load_config(name).appo, load_config(name).population
     assert (appo.vtrace_lambda, appo.normalize_advantages, appo.fold_forced_frames) == (1, False, False)
-    assert (appo.floor_coeff, appo.leniency, population.random_share, population.anywhere_share) == (0,) * 4
+    assert (appo.floor_coeff, appo.drift_coeff, population.random_share, population.anywhere_share) == (
+        0,
+    ) * 4
+    assert appo.target_network_update_freq == 1
+    assert (appo.leniency == 0) == (name in ("paper-tinyfighter", "paper-rws"))
+
+
+def test_the_cluster_config_departs_from_the_paper_only_as_the_laptops_does():
+    laptop, cluster = (load_config(name) for name in ("paper-network", "paper-cluster"))
+    assert not differences(laptop, cluster, ("game", "population", "model", "appo"))
+    assert cluster.stop == load_config("paper-tinyfighter").stop
 
 
 def test_options_stay_between_the_networks_that_have_the_same_ones():

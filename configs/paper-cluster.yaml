@@ -1,0 +1,40 @@
+game:
+  name: tinyfighter
+population:
+  size: 11
+  sampler: afp
+  fp_steps: 2
+  random_share: 0
+  anywhere_share: 0
+  warm_start: false
+  settle_in_order: false
+model:
+  name: paper
+  options:
+    row_length: 10
+appo:
+  leniency: 0.6
+  lr: 3e-4
+  final_lr_fraction: 0.02
+  entropy_coeff: 0.03
+  final_entropy_fraction: 0.2
+  gamma: 0.99
+  vf_loss_coeff: 0.5
+  grad_clip: 10
+  train_batch_size: 5120
+  rollout_fragment_length: 64
+  num_epochs: 1
+  clip_param: 0.4
+  reward_scale: 1
+  target_network_update_freq: 1
+  floor_coeff: 0
+  drift_coeff: 0
+  exploration: 0
+  early_softness: 0
+  vtrace_lambda: 1
+  normalize_advantages: false
+  fold_forced_frames: false
+resources:
+  games_per_runner: 320
+stop:
+  env_steps: 28_800_000_000

@@ -19,6 +19,7 @@ PLAYERS = ("player_0", "player_1")
 LONG_GAME_CHOICES = 12
 SMALLEST_GRID = 4  # cells on a side
 TIE = 1e-11  # exact values that differ by less than this share of the largest payoff are equal
+ROUNDING = 1e-5  # likewise for sums of rewards, which come as float32
 TAKE_THE_DIFFERENCE = "To train on half the difference between the two, set game.rewards=difference."
 SEAT_COLOURS = ("#0072b2", "#e69f00")
 
@@ -61,18 +62,22 @@ class GameSpec:
     summary: tuple[str, ...] = ()  # names of the numbers that describe a player when a game ends
     max_batch: int = 2048  # the most games worth holding at once
     compiled: bool = False  # whether a frame costs next to nothing
-    turn_based: bool = False  # whether a seat that waits sees nothing, so that its frame must be folded
+    turn_based: bool = False  # whether a seat sometimes waits, and then sees nothing
     shaped: bool = False  # whether steps carry shaped rewards; random play finds it out
     version: int = 1  # of the rules; runs under different versions are never compared
-    # Random play fills in the next three.
+    # Random play fills in the next four.
     starts_anywhere: bool = False  # whether the game has a `restart_anywhere` of its own
     choices: float = 0.0  # that a seat makes in an episode
+    frames: float = 0.0  # of an episode
     time_limit: float = 0.0  # in frames, where only that ends an episode, and most frames pay; or else 0
     grid: Grid | None = None
     random_is_safe: bool = False  # whether nobody can gain much against the random player
     specialists: tuple[str, ...] = ()  # fixed players that compete in every search for an exploiter
     hides_nothing: bool = False  # whether the seats move in turns, and both always know the whole state
     parts: int = 1  # steps of the batch in which one frame's actions are chosen, part by part
+    # Whether `BatchedGame.waiting` tells a seat that waits from one whose only legal move is asked for.
+    tells_who_waits: bool = False
+    grid_is_a_board: bool = True  # false where random play shows that `grid` may be a table of numbers
 
     @property
     def long(self) -> bool:
@@ -192,6 +197,10 @@ class BatchedGame(ABC):
 
         self.advance = centred  # type: ignore[method-assign]
 
+    def waiting(self) -> BoolArray:
+        """`[games, seats]`: those that are shown nothing in this frame, if the spec `tells_who_waits`."""
+        return np.zeros((self.games, SEATS), np.bool_)
+
     def own_view(self, game: int, seat: int) -> tuple[Any, Any, dict] | None:
         """What a script is called with: the game's own observation, name and info. None while it waits."""
         if self.spec.turn_based and self.masks[game, seat].sum() == 1:
@@ -221,6 +230,10 @@ class BatchedGame(ABC):
         """For `GameSpec.hides_nothing`. It may play the game to find out."""
         return self.spec.hides_nothing
 
+    def board_seen(self) -> Grid | None:
+        """The part of the observation that looks like a board. Known only once it has been played."""
+        return self.spec.grid
+
     def options_seen(self) -> dict[str, Any]:
         """Options that suit the game better than it declares. Known only once it has been played."""
         return {}
@@ -240,10 +253,14 @@ class BatchedGame(ABC):
 class SeatView(dict):
     """One seat's observation and mask, already in the form that a network reads."""
 
+    waits = False  # if so, the observation is an old one
+
     @classmethod
     def of(cls, batch: BatchedGame, seat: int, game: int = 0) -> "SeatView":
         parts = {key: array[game, seat].copy() for key, array in batch.observations.items()}
-        return cls({**parts, MASK: batch.masks[game, seat].astype(np.int8)})
+        view = cls({**parts, MASK: batch.masks[game, seat].astype(np.int8)})
+        view.waits = batch.spec.tells_who_waits and bool(batch.waiting()[game, seat])
+        return view
 
 
 def index_below(action: Any, count: int, start: int = 0) -> int | None:

@@ -33,7 +33,8 @@ def _rewarded_decisions(make_game: MakeGame, games: int) -> list[tuple]:
         while len(found) < MOST and time.monotonic() < deadline:
             actions, choosing = random_actions(game.masks, rng), game.masks.sum(axis=2) > 1
             now[choosing], earlier[choosing] = seen[choosing], (total / counts.clip(min=1))[choosing]
-            latest[choosing], shown = actions[choosing], choosing | (not game.spec.turn_based)
+            hides_forced_moves = game.spec.turn_based and not game.spec.tells_who_waits
+            latest[choosing], shown = actions[choosing], choosing if hides_forced_moves else ~game.waiting()
             total[shown], counts[shown] = total[shown] + seen[shown], counts[shown] + 1
             step = game.step(actions)
             paid = (step.rewards != 0) & (latest >= 0)
@@ -51,4 +52,4 @@ def _explained(inputs: FloatArray, actions: IntArray, rewards: FloatArray) -> fl
     kernel = (1 + inputs @ inputs.T / max(1, inputs.shape[1])) * (actions[:, None] == actions)
     inverse = np.linalg.inv(kernel + np.eye(len(kernel)))
     errors = inverse @ rewards / inverse.diagonal()  # each of a fit to all the other rows
-    return float(1 - np.mean(errors**2) / max(float(np.mean(rewards**2)), 1e-12))
+    return float(1 - np.mean(errors**2) / np.mean(np.square(rewards, dtype=float)))

@@ -10,7 +10,7 @@ import numpy as np
 
 from neupl.basics.arrays import BoolArray, Float32Array, IntArray
 from neupl.basics.errors import UserError
-from neupl.envs.batched import SEATS, TAKE_THE_DIFFERENCE, VECTOR, GameSpec, MakeGame
+from neupl.envs.batched import ROUNDING, SEATS, TAKE_THE_DIFFERENCE, VECTOR, GameSpec, MakeGame
 from neupl.envs.catalogue import make_batched
 
 GAMES, FRAMES = 2, 400
@@ -43,10 +43,10 @@ def probe(name: str, options: Mapping[str, Any], rewards: str = "constant_sum") 
 
 def play_randomly(name: str, make_game: MakeGame) -> RandomPlay:
     game, rng = make_game(GAMES, 0), np.random.default_rng(0)
-    spec, returns = game.spec, np.zeros(GAMES)
+    spec, returns, paid = game.spec, np.zeros(GAMES), []
     ended_at = np.zeros(GAMES)  # the frame at which each game last ended
     largest, frames, episodes, choices, shaped, in_turns = 0.0, 0, 0, 0, spec.shaped, True
-    paying = true_endings = 0
+    paying, true_endings, someone_waited = 0, 0, not spec.tells_who_waits
     try:
         if game.starts_anywhere:  # so that a mistake in it shows now
             game.restart_anywhere(np.arange(GAMES))
@@ -61,15 +61,19 @@ def play_randomly(name: str, make_game: MakeGame) -> RandomPlay:
                 choices + int((legal > 1).sum()),
                 in_turns and not (legal > 1).all(axis=1).any(),
             )
+            someone_waited |= bool(game.waiting().any())
             step = game.step(random_actions(game.masks, rng))
             shaped |= step.shaped_rewards is not None
-            returns += _checked(np.asarray(step.rewards), name)[:, 0]
+            _check_shape(rewards := np.array(step.rewards), name)
+            paid.append(rewards)
+            returns += rewards[:, 0]
             largest, ended = max(largest, float(np.abs(returns).max())), step.terminated | step.truncated
             returns[ended], episodes, frames = 0, episodes + int(ended.sum()), frames + 1
             ended_at[ended] = frames
             paying += int(np.count_nonzero(step.rewards))
             true_endings += int(step.terminated.sum())
-        facts, options = game.facts(), game.options_seen()
+        _require_zero_sum(np.concatenate(paid), name)
+        facts, options, board = game.facts(), game.options_seen(), game.board_seen()
         hides_nothing = in_turns and game.seen_to_hide_nothing()
     finally:
         game.close()
@@ -78,7 +82,7 @@ def play_randomly(name: str, make_game: MakeGame) -> RandomPlay:
             f"{name} offered no choice of action in {FRAMES} frames, so there is nothing to learn."
         )
     max_return = spec.max_return or largest or 1.0
-    entropy = max(LEAST_ENTROPY, ENTROPY_OF_ONE_CHOICE * min(1, SEATS * spec.parts * episodes / choices))
+    entropy = max(LEAST_ENTROPY, ENTROPY_OF_ONE_CHOICE * min(1, SEATS * episodes / choices))
     length = ended_at.sum() / spec.parts / max(1, episodes)
     never_ends = not true_endings and paying > GAMES * frames / spec.parts
     spec = replace(
@@ -89,7 +93,11 @@ def play_randomly(name: str, make_game: MakeGame) -> RandomPlay:
         shaped=shaped,
         starts_anywhere=game.starts_anywhere,
         hides_nothing=hides_nothing,
+        turn_based=spec.turn_based and someone_waited,
+        grid=board or spec.grid,
+        grid_is_a_board=bool(board or not spec.grid),
         choices=round(choices / (SEATS * spec.parts * max(1, episodes)), 1),
+        frames=round(float(length), 1),
         time_limit=float(length) * never_ends,
     )
     return RandomPlay(spec, facts, GAMES * frames // spec.parts, episodes, largest, in_turns, length, options)
@@ -128,12 +136,16 @@ def random_vectors(make_game: MakeGame, games: int, anywhere: bool) -> Float32Ar
     return np.concatenate(seen)
 
 
-def _checked(rewards: Float32Array, name: str) -> Float32Array:
+def _check_shape(rewards: Float32Array, name: str) -> None:
     if rewards.shape != (GAMES, SEATS) or not np.isfinite(rewards).all():
         raise UserError(f"{name} must give one finite reward for each game and seat, not {rewards.tolist()}.")
-    if not np.allclose(rewards[:, 0], -rewards[:, 1], atol=1e-5):
+
+
+def _require_zero_sum(rewards: Float32Array, name: str) -> None:
+    """`rewards` is `[frames, seats]`. The largest of them says what is only rounding."""
+    errors = np.abs(rewards.sum(axis=1, dtype=float))
+    if errors.max() > ROUNDING * np.abs(rewards).max():
         raise UserError(
-            f"The rewards of {name} do not sum to zero: a frame paid {rewards.tolist()}. "
+            f"The rewards of {name} do not sum to zero: a frame paid {rewards[errors.argmax()].tolist()}. "
             f"{TAKE_THE_DIFFERENCE}"
         )
-    return rewards

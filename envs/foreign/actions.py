@@ -3,17 +3,28 @@
 import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
-from neupl.basics.arrays import BoolArray
+from neupl.basics.arrays import BoolArray, IntArray
 from neupl.envs.batched import index_below
 
 MAX_ACTIONS = 10_000
 EITHER = 2  # in Gymnasium's mask of a MultiBinary; 0 and 1 force that value
+FREE = -1  # in `Combinations`: a part that may be anything
 ABOUT_ZERO = 1e-3  # a mask such as log(flags + 1e-8) is not exactly 0 where legal
+
+
+class Combinations(NamedTuple):
+    """The legal actions among those that are chosen in parts, where one part decides what another may be."""
+
+    mask: BoolArray  # the choices that occur in any of them
+    rows: IntArray  # [combinations, parts]; each part's choice, or FREE
+
+
+Legal = BoolArray | Combinations
 
 
 class Actions:
@@ -55,45 +66,47 @@ class Actions:
             return np.asarray(action, np.float64).tobytes()
         return np.asarray(spaces.flatten(self.space, action), np.float64).tobytes()
 
-    def from_flags(self, mask: Any) -> BoolArray | None:
+    def example(self, legal: Legal | None, rng: np.random.Generator) -> Any:
+        """One of the legal actions."""
+        return self[rng.choice(self.count if legal is None else np.flatnonzero(legal))]
+
+    def from_flags(self, mask: Any) -> Legal | None:
         """None if it does not fit. A flat mask whose length fits both readings is one for each part."""
         parts = None if isinstance(self.space, spaces.Discrete) else self._part_masks(self.space, mask)
         if parts is not None:
             return reduce(np.logical_and.outer, parts).ravel()
-        flags = numbers_of(mask)
-        if flags is None or len(flags) == self.count:
-            return None if flags is None else _allowed(flags)
-        shape = list(np.shape(mask)) if isinstance(mask, np.ndarray) and mask.ndim > 1 else []
-        starts = [
-            at for at in range(len(self._sizes)) if shape and self._sizes[at : at + len(shape)] == shape
-        ]
-        if len(starts) != 1:
-            return None
-        after = len(self._sizes) - starts[0] - len(shape)  # a grid over adjacent parts leaves the others free
-        return np.broadcast_to(_allowed(flags).reshape(shape + [1] * after), self._sizes).ravel()
+        grid = flags_over(self._sizes, mask)
+        return None if grid is None else np.broadcast_to(grid, self._sizes).ravel()
 
-    def from_list(self, legal: Any) -> BoolArray | None:
+    def from_list(self, legal: Any) -> Legal | None:
         """From the legal actions themselves, padded with -1 or not. None if they are no actions."""
         entries = np.array(list(legal) if isinstance(legal, set | frozenset | range | Mapping) else legal)
-        if entries.dtype == np.bool_ or _is_flags(entries, self.count):
+        if entries.dtype == np.bool_ or _is_flags(entries, self._whole_actions):
             return self.from_flags(entries)
         if entries.dtype.kind not in "iuf" or (entries % 1).any():
             return None
-        entries, mask = entries.astype(np.int64), np.zeros(self.count, np.bool_)
-        if isinstance(self.space, spaces.Discrete):
-            entries, start = entries.ravel(), int(self.space.start)
-            indices = entries[(entries != -1) | (start < 0)] - start
-        elif entries.ndim == 2 and entries.shape[1] == len(self._sizes):
-            choices = entries - np.ravel(getattr(self.space, "start", 0))
-            if ((choices < 0) | (choices >= self._sizes)).any():
-                return None
-            indices = np.ravel_multi_index(tuple(choices.T), self._sizes)
-        else:
-            return None if entries.size else mask
-        if ((indices < 0) | (indices >= self.count)).any():
+        choices = self._choices(entries.astype(np.int64))
+        return None if choices is None else self._allowing(choices)
+
+    @property
+    def _whole_actions(self) -> int:
+        return self.count
+
+    def _choices(self, entries: IntArray) -> IntArray | None:
+        """A list of actions as `[actions, parts]` choices that count from 0."""
+        starts = np.array([start for leaf in leaves(self.space) for start in _starts(leaf)], np.int64)
+        if isinstance(self.space, spaces.Discrete) or not entries.size:
+            entries = entries.reshape(-1, len(starts))
+        sizes = [size for leaf in leaves(self.space) for size in discrete_sizes(leaf)]
+        if entries.ndim != 2 or entries.shape[1] != len(sizes):
             return None
-        mask[indices] = True
-        return mask
+        choices = entries[(entries != -1).any(axis=1) | (starts < 0).any()] - starts
+        return None if ((choices < 0) | (choices >= sizes)).any() else choices
+
+    def _allowing(self, choices: IntArray) -> Legal:
+        mask = np.zeros(self._sizes, np.bool_)
+        mask[tuple(choices.T)] = True
+        return mask.ravel()
 
     def _sizes_of(self, space: spaces.Space) -> list[int]:
         return [size for leaf in leaves(space) for size in discrete_sizes(leaf)]
@@ -141,6 +154,26 @@ def discrete_sizes(leaf: spaces.Space) -> list[int]:
     if isinstance(leaf, spaces.MultiDiscrete):
         return leaf.nvec.flatten().tolist()
     return [2] * math.prod(leaf.shape) if isinstance(leaf, spaces.MultiBinary) else []
+
+
+def _starts(leaf: spaces.Space) -> list[int]:
+    """The lowest number of each of its discrete parts."""
+    return np.resize(getattr(leaf, "start", 0), len(discrete_sizes(leaf))).tolist()
+
+
+def flags_over(sizes: list[int], mask: Any) -> BoolArray | None:
+    """A flag for each combination, or a grid over adjacent parts, with an axis for every part.
+
+    The axes of the parts that it leaves free have length 1. None if it is neither.
+    """
+    flags = numbers_of(mask)
+    if flags is None or len(flags) == math.prod(sizes):
+        return None if flags is None else _allowed(flags).reshape(sizes)
+    shape = list(np.shape(mask)) if isinstance(mask, np.ndarray) and mask.ndim > 1 else []
+    starts = [at for at in range(len(sizes)) if shape and sizes[at : at + len(shape)] == shape]
+    if len(starts) != 1:
+        return None
+    return _allowed(flags).reshape([1] * starts[0] + shape + [1] * (len(sizes) - starts[0] - len(shape)))
 
 
 def fits_one_list(space: spaces.Space) -> bool:

@@ -1,6 +1,7 @@
 """Single games, written in Python, as a batch."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +18,10 @@ from neupl.envs.batched import (
     Step,
     half_difference,
 )
+from neupl.envs.foreign.actions import Combinations, Legal
 
 MAX_BATCH = 128
+SUM_TOLERANCE = 2e-4
 
 
 class Seat(NamedTuple):
@@ -26,13 +29,19 @@ class Seat(NamedTuple):
 
     observations: Arrays
     mask: BoolArray
+    # For an action in parts: told of the legal combinations, where the game gives such.
+    combine: Callable[[IntArray], None] | None = None
 
     def wait(self) -> None:
         self.mask.fill(False)
         self.mask[0] = True
 
-    def allow(self, legal: BoolArray | bool, actions: int) -> bool:
+    def allow(self, legal: Legal | bool, actions: int) -> bool:
         """Of the first `actions`. Returns whether any is legal: if none is, the seat waits."""
+        if isinstance(legal, Combinations):
+            legal, rows = legal
+            if self.combine and len(rows):
+                self.combine(rows)
         self.mask[:actions], self.mask[actions:] = legal, False
         if not (free := bool(self.mask.any())):
             self.wait()
@@ -111,27 +120,29 @@ class _SumCheck:
         self._name, self._totals = name, np.zeros((games, SEATS))
         self._frame_sum: float | None = None
         self._episode_sum: float | None = None
-        self._frames_agree = True
+        self._frames_agree, self._largest = True, 0.0
 
     def forget(self, games: IntArray) -> None:
         self._totals[games] = 0
 
     def check(self, paid: np.ndarray, terminated: BoolArray, truncated: BoolArray) -> None:
         self._totals += paid
+        self._largest = max(self._largest, np.abs(paid).max())
         self._frame_sum = paid[0].sum() if self._frame_sum is None else self._frame_sum
-        self._frames_agree &= bool(_sums_to(paid, self._frame_sum).all())
+        self._frames_agree &= bool(self._sums_to(paid, self._frame_sum).all())
         if self._frames_agree:
             return
         # A game that is cut short may never have paid its constant.
-        ended = self._totals[terminated | truncated & ~_sums_to(self._totals, 0)]
+        ended = self._totals[terminated | truncated & ~self._sums_to(self._totals, 0)]
         if len(ended):
             self._episode_sum = ended[0].sum() if self._episode_sum is None else self._episode_sum
-            for other in ended[~_sums_to(ended, self._episode_sum)]:
+            for other in ended[~self._sums_to(ended, self._episode_sum)]:
                 raise UserError(
                     f"The rewards of {self._name} do not sum to a constant: one episode's sum to "
                     f"{self._episode_sum:.6g} and another's to {other.sum():.6g}. {TAKE_THE_DIFFERENCE}"
                 )
 
-
-def _sums_to(rewards: np.ndarray, constant: float) -> BoolArray:
-    return np.abs(rewards.sum(axis=1) - constant) <= 1e-4 * (1 + np.abs(rewards).max(axis=1))
+    def _sums_to(self, rewards: np.ndarray, constant: float) -> BoolArray:
+        """But for rounding, on the scale of these rewards or of the largest so far."""
+        scale = np.abs(rewards).max(axis=1, initial=self._largest)
+        return np.abs(rewards.sum(axis=1) - constant) <= SUM_TOLERANCE * scale

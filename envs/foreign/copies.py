@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
 from copy import deepcopy
 from types import ModuleType
-from typing import Any, NoReturn
+from typing import Any
 from unittest.mock import patch
 
 import numpy as np
@@ -31,9 +31,11 @@ _passed: set[str] = set()
 def require_independent_copies(name: str, rules: Mapping[str, Any], make: MakeCopy) -> None:
     if (key := repr((name, rules))) in _passed:
         return None
-    with closing(make(0)) as one, closing(make(0)) as other:
+    with closing(make(0)) as one, closing(_second_copy(name, make)) as other:
         if one.inner is other.inner:
-            _refuse(name, "its factory gives the same object at each call", "Make a new one at each call")
+            raise _refusal(
+                name, "its factory gives the same object at each call", "Make a new one at each call"
+            )
     variables = _shared_variables(one.inner)
     generators = [value for value in variables().values() if isinstance(value, GENERATORS)]
     alone = _trial(make, generators, FRAMES, company=False)
@@ -45,7 +47,9 @@ def require_independent_copies(name: str, rules: Mapping[str, Any], make: MakeCo
     if _trial(make, generators, len(alone), company=False) == alone:
         suspects = f", perhaps {', '.join(changed):.200}" if changed else ""
         cure = "Keep all that changes on self, made in __init__ or reset, not in the class or the module"
-        _refuse(name, f"one plays differently while another is played. They share state{suspects}", cure)
+        raise _refusal(
+            name, f"one plays differently while another is played. They share state{suspects}", cure
+        )
     warnings.warn(
         f"{name} does not repeat with its seed, so neupl cannot tell whether its copies are independent. "
         "They must share no class attribute or module variable that changes in play.",
@@ -54,8 +58,20 @@ def require_independent_copies(name: str, rules: Mapping[str, Any], make: MakeCo
     return _passed.add(key)
 
 
-def _refuse(name: str, fault: str, cure: str) -> NoReturn:
-    raise UserError(f"neupl plays many copies of {name} at once, but {fault}. {cure}.")
+def _second_copy(name: str, make: MakeCopy) -> Any:
+    """The first was made in just the same way, so a failure means that it stands in the second's way."""
+    try:
+        return make(0)
+    except RunError as error:
+        cause = f"{str(error).splitlines()[-1]:.200}"
+    cure = (
+        "If it allows one instance in a process, as an emulator may, let each copy start a process of its own"
+    )
+    raise _refusal(name, f"making a second one failed with {cause}", cure)
+
+
+def _refusal(name: str, fault: str, cure: str) -> UserError:
+    return UserError(f"neupl plays many copies of {name} at once, but {fault}. {cure}.")
 
 
 def _trial(make: MakeCopy, generators: list, frames: int, company: bool) -> list[bytes]:

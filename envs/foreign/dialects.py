@@ -1,4 +1,7 @@
-"""The one place that turns a foreign game, however old or loose its interface, into a well-behaved one."""
+"""`Dialect`, the one interface to a foreign game, and its adapters for PettingZoo and RLlib.
+
+Each makes a game well-behaved, however old or loose it is. Gymnasium's are in `gymnasium_forms`.
+"""
 
 import inspect
 import sys
@@ -10,8 +13,8 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 import pettingzoo.utils
-from gymnasium import Env, spaces
-from pettingzoo import AECEnv, ParallelEnv
+from gymnasium import spaces
+from pettingzoo import AECEnv
 from pettingzoo.utils import wrappers
 
 from neupl.basics.errors import UserError
@@ -23,11 +26,6 @@ PASSING_ON = (
     wrappers.AssertOutOfBoundsWrapper,
     wrappers.TerminateIllegalWrapper,
 )
-WANTED = {
-    "pettingzoo": "a PettingZoo ParallelEnv or AECEnv",
-    "rllib": "an RLlib MultiAgentEnv",
-    "gymnasium": "a Gymnasium Env",
-}
 
 
 class Frame(NamedTuple):
@@ -51,7 +49,7 @@ class Dialect(ABC):
         self.players: list = []
         self._out: set = set()
         self._terminated = False
-        self.inner.reset = _taking_a_seed(self.inner)  # on the game itself, since its wrappers pass a seed on
+        self.inner.reset = taking_a_seed(self.inner)  # on the game itself, since its wrappers pass a seed on
 
     def reset(self, seed: int) -> Frame:
         self._out, self._terminated = set(), False
@@ -75,6 +73,18 @@ class Dialect(ABC):
         if not isinstance(given, spaces.Space):
             raise UserError(f"The {kind} space of {player} must be one of Gymnasium's, not {given!r:.60}.")
         return given
+
+    def own_part(self, answer: Any, player: Any) -> Any:
+        """Of something that the game may have given for both players."""
+        return answer[player] if isinstance(answer, Mapping) and player in answer else answer
+
+    def facts(self) -> dict[str, str]:
+        """What was guessed about the game's form."""
+        return {}
+
+    def options_seen(self, copies: list[Any]) -> dict[str, Any]:
+        """Keys of `Reading` that the play of these copies has settled."""
+        return {}
 
     def close(self) -> None:
         with suppress(Exception):  # many close a window that they never opened
@@ -139,22 +149,6 @@ class AsAsked(AtOnce):
         return self._out.issuperset(self.players)
 
 
-class ByPlayer(AsAsked):
-    """A Gymnasium Env that takes and gives dictionaries by player, as RLlib's do."""
-
-    def _players(self, shown: Any) -> list:
-        if not isinstance(shown, tuple) or not isinstance(shown[0], Mapping):
-            raise UserError(
-                f"{type(self.inner).__name__} is a game of one player: its reset gives no dictionary with an "
-                "observation for each."
-            )
-        declared = (
-            self.env.action_space if isinstance(getattr(self.env, "action_space", None), Mapping) else ()
-        )
-        by_player = set(shown[0]) <= set(declared)
-        return sorted(declared, key=str) if by_player else super()._players(shown)
-
-
 class InTurns(Dialect):
     """PettingZoo's AEC API. A frame is one move."""
 
@@ -199,19 +193,6 @@ def _under_stock_wrappers(env: Any) -> Any:
     return env
 
 
-def dialect_of(env: Any, family: str, name: str) -> Dialect:
-    is_rllibs = any(kind.__name__ == "MultiAgentEnv" for kind in type(env).__mro__)  # without importing Ray
-    if family == "rllib" and is_rllibs:
-        return AsAsked(env)
-    if family == "pettingzoo" and isinstance(env, AECEnv | ParallelEnv):
-        return InTurns(env) if isinstance(env, AECEnv) else AtOnce(env)
-    if isinstance(env, Env) and not is_rllibs:
-        return ByPlayer(env)
-    other = "rllib" if is_rllibs else "pettingzoo" if isinstance(env, AECEnv | ParallelEnv) else None
-    cure = f" Use game.name={other}:{name}." if other else ""
-    raise UserError(f"{name} must give {WANTED[family]}, not {type(env).__name__}.{cure}")
-
-
 def allow_old_imports() -> None:
     """`from pettingzoo.utils import agent_selector` once gave a class, and now gives its module."""
 
@@ -224,7 +205,7 @@ def allow_old_imports() -> None:
         vars(pettingzoo.utils).setdefault(old, getattr(pettingzoo.utils, new))
 
 
-def _taking_a_seed(game: Any) -> Callable[..., Any]:
+def taking_a_seed(game: Any) -> Callable[..., Any]:
     """Its `reset`, taking a seed and options, and giving observations and infos."""
     reset = game.reset
     parameters = inspect.signature(reset).parameters

@@ -1,4 +1,4 @@
-"""A game of PettingZoo or RLlib, once it is well-behaved, as a batch."""
+"""A game of PettingZoo, RLlib or Gymnasium, once it is well-behaved, as a batch."""
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from neupl.basics.arrays import FloatArray, IntArray
+from neupl.basics.arrays import BoolArray, FloatArray, IntArray
 from neupl.basics.errors import UserError
 from neupl.basics.user_code import as_users_own
-from neupl.envs.batched import SEATS, VECTOR, GameSpec, Step
+from neupl.envs.batched import SEATS, VECTOR, GameSpec, Grid, Step
 from neupl.envs.foreign.batch import MAX_BATCH, MatchBatch
 from neupl.envs.foreign.copies import require_independent_copies
 from neupl.envs.foreign.dialects import Dialect, InTurns
@@ -18,14 +18,13 @@ from neupl.envs.foreign.global_random import GlobalRandom
 from neupl.envs.foreign.masks import MaskMethod, MaskReader, find_mask, find_mask_method
 from neupl.envs.foreign.match import ForeignMatch
 from neupl.envs.foreign.open_board import is_open
-from neupl.envs.foreign.part_actions import BINS, DEFAULT_BINS
+from neupl.envs.foreign.options import Reading, games_own
 from neupl.envs.foreign.part_chooser import PartChooser
-from neupl.envs.foreign.parts import BOUNDS
 from neupl.envs.foreign.reader import ObservationReader
 from neupl.envs.foreign.spaces import Layout
 
-MEMORY, MAX_MEMORY = "frame_memory", 64  # this option, BOUNDS and BINS are ours, and not passed on
-Make = Callable[[str, Mapping[str, Any], bool], Dialect]  # from its name, options, and whether it is drawn
+# From the game's name, its own options, ours, and whether it is drawn.
+Make = Callable[[str, Mapping[str, Any], Reading, bool], Dialect]
 
 
 class ForeignBatch(MatchBatch):
@@ -38,7 +37,7 @@ class ForeignBatch(MatchBatch):
         stream: GlobalRandom,
         seed: int,
     ) -> None:
-        self.layout, self.method, self._first = layout, method, games[0]
+        self.layout, self.method, self._first, self._games = layout, method, games[0], games
         self.inner, self._masks = games[0].inner, MaskReader()
         self._stream, env = stream, games[0].env
         spec = _spec(
@@ -64,6 +63,9 @@ class ForeignBatch(MatchBatch):
         if not np.isfinite(vectors).all():
             raise UserError(f"{self._name} gave an observation that is not finite.")
 
+    def waiting(self) -> BoolArray:
+        return np.array([match.waiting() for match in self._foreign])
+
     def own_view(self, game: int, seat: int) -> tuple[Any, Any, dict] | None:
         return self._foreign[game].own_view(seat)
 
@@ -84,7 +86,10 @@ class ForeignBatch(MatchBatch):
         )
         kind = ", made to be added to logits" if self._masks.additive else ""
         kind += "; a player with an empty one waits, and is given its first action" * self._masks.some_empty
-        return self.layout.facts() | {"mask": f"{place}{kind}" or "none, so every action counts as legal"}
+        mask = f"{place}{kind}" or "none, so every action counts as legal"
+        if ignored := " and ".join(sorted(self._masks.passed_over - self._masks.places)):
+            mask += f". {ignored} does not fit the actions, and is ignored"
+        return self._first.facts() | self.layout.facts() | {"mask": mask}
 
     def seen_to_hide_nothing(self) -> bool:
         """Only PettingZoo's games in turns can show what the player who waits would see."""
@@ -95,9 +100,11 @@ class ForeignBatch(MatchBatch):
         except Exception:  # such as a game that will show a player nothing out of turn
             return False
 
+    def board_seen(self) -> Grid | None:
+        return self.layout.board_seen()
+
     def options_seen(self) -> dict[str, Any]:
-        bounds = self.layout.bounds_seen()
-        return {BOUNDS: bounds} if bounds else {}
+        return self.layout.options_seen() | self._first.options_seen(self._games)
 
 
 class PartBatch(ForeignBatch):
@@ -109,8 +116,14 @@ class PartBatch(ForeignBatch):
         self._chooser = PartChooser(self.layout.in_parts, self.masks, vectors[:, :, own:])
         self._scripted: dict[tuple[int, int], FloatArray] = {}
         self.write_into({**self.observations, VECTOR: vectors[:, :, :own]}, self._chooser.legal)
+        for game, match in enumerate(self.matches):
+            match.seats = tuple(
+                own._replace(combine=partial(self._chooser.combine, game, seat))
+                for seat, own in enumerate(match.seats)
+            )
 
     def restart(self, which: IntArray) -> None:
+        self._chooser.forget(set(which.tolist()))
         super().restart(which)
         self._scripted = {place: own for place, own in self._scripted.items() if place[0] not in which}
         if len(which) == self.games:
@@ -125,6 +138,7 @@ class PartBatch(ForeignBatch):
         while self._scripted:
             place, own = self._scripted.popitem()
             numbers[place][: len(own)] = own
+        self._chooser.forget(range(self.games))
         step = super().advance(numbers)
         self._chooser.begin()
         return step
@@ -145,16 +159,7 @@ class PartBatch(ForeignBatch):
 
 
 def rules(argument: str, options: Mapping[str, Any]) -> dict[str, Any]:
-    memory = options.get(MEMORY, 1)
-    if isinstance(memory, bool) or memory not in range(1, MAX_MEMORY + 1):
-        raise UserError(f"game.options.{MEMORY} is from 1 to {MAX_MEMORY}, not {memory!r}.")
-    bounds = options.get(BOUNDS) or {}
-    sizes = bounds.values() if isinstance(bounds, Mapping) else [None]
-    if not all(isinstance(size, int | float) and 0 < size < np.inf for size in sizes):
-        raise UserError(f"game.options.{BOUNDS} gives parts sizes above 0, as in {{observation: 4}}.")
-    if not isinstance(bins := options.get(BINS, DEFAULT_BINS), int) or not 2 <= bins <= 1000:
-        raise UserError(f"game.options.{BINS} is a whole number from 2 to 1000, not {bins!r}.")
-    return {**options, MEMORY: int(memory)}
+    return {**options, "frame_memory": Reading.of(options).frame_memory}
 
 
 def build(make: Make, argument: str, rules: Mapping[str, Any], games: int, seed: int) -> ForeignBatch:
@@ -166,13 +171,12 @@ def build(make: Make, argument: str, rules: Mapping[str, Any], games: int, seed:
 def _batch(
     make: Make, argument: str, rules: Mapping[str, Any], games: int, drawn: bool, seed: int
 ) -> ForeignBatch:
-    options = {key: value for key, value in rules.items() if key not in (MEMORY, BOUNDS, BINS)}
-    stream = GlobalRandom(seed)
+    options, reading, stream = games_own(rules), Reading.of(rules), GlobalRandom(seed)
     # PettingZoo warns about its own modules.
     with stream.in_use(), warnings.catch_warnings(action="ignore", category=DeprecationWarning):
         warnings.filterwarnings("ignore", "The `.*_spaces` dictionary is deprecated")
-        made = [make(argument, options, drawn) for _ in range(games)]
-        layout, method = _examine(argument, made[0], rules)
+        made = [make(argument, options, reading, drawn) for _ in range(games)]
+        layout, method = _examine(argument, made[0], reading)
         return (PartBatch if layout.in_parts else ForeignBatch)(argument, made, layout, method, stream, seed)
 
 
@@ -182,16 +186,14 @@ def reader(make: Make, argument: str, rules: Mapping[str, Any]) -> ObservationRe
     return ObservationReader(batch.layout, batch.spec, batch.method.name if batch.method else None)
 
 
-def _examine(name: str, game: Dialect, rules: Mapping[str, Any]) -> tuple[Layout, MaskMethod | None]:
+def _examine(name: str, game: Dialect, reading: Reading) -> tuple[Layout, MaskMethod | None]:
     """After a reset, since some games only then make their players and spaces."""
     with as_users_own(name):
         _require_two(name, getattr(game.env, "possible_agents", None) or [None] * SEATS)
         frame = game.reset(0)
         _require_two(name, players := game.players)
         seen, acts = ([game.space(kind, player) for player in players] for kind in ("observation", "action"))
-        layout = Layout(
-            players, seen, acts, rules.get(MEMORY, 1), rules.get(BOUNDS) or {}, rules.get(BINS, DEFAULT_BINS)
-        )
+        layout = Layout(players, seen, acts, reading)
         for player in frame.acting[:1]:
             actions = layout.actions[players.index(player)]
             if not find_mask(frame.observations[player], frame.infos.get(player), actions, player):
@@ -214,6 +216,7 @@ def _spec(layout: Layout, turn_based: bool, frames_per_second: float) -> GameSpe
         frames_per_second=frames_per_second,
         max_batch=MAX_BATCH,
         turn_based=turn_based,
+        tells_who_waits=True,
         grid=layout.grid,
         parts=max(1, parts),
     )

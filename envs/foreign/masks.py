@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from neupl.basics.arrays import BoolArray
 from neupl.basics.errors import UserError
-from neupl.envs.foreign.actions import Actions, is_additive, numbers_of
+from neupl.envs.foreign.actions import Actions, Legal, is_additive, numbers_of
 from neupl.envs.foreign.dialects import Dialect
 
 LISTS = ("legal_actions", "legal_moves", "valid_actions")  # of the actions themselves
@@ -20,12 +19,12 @@ SURELY_ILLEGAL = -1e3  # added to a logit
 
 
 class FoundMask(NamedTuple):
-    legal: BoolArray
+    legal: Legal
     place: str
     numbers: np.ndarray | None  # as the game gave them; None for a list of actions
 
 
-def decoded(name: str, value: Any, actions: Actions) -> BoolArray | None:
+def decoded(name: str, value: Any, actions: Actions) -> Legal | None:
     """None if it does not fit the actions."""
     try:
         if name in LISTS:
@@ -51,10 +50,21 @@ def find_mask(observation: Any, info: Any, actions: Actions, player: Any) -> Fou
                 return FoundMask(mask, f"{place}[{name!r}]", None if name in LISTS else numbers_of(value))
             if name not in VAGUE:
                 raise UserError(
-                    f"{player} got a mask that does not fit its {actions.count} actions, {actions.space}: "
+                    f"{player} got a mask that does not fit its actions, {actions.space}: "
                     f"{place}[{name!r}] is {' '.join(repr(value).split()):.100}."
                 )
     return None
+
+
+def passed_over(observation: Any, info: Any) -> list[str]:
+    """Where no mask was found: the entries whose names suggest one."""
+    holders = (("observation", observation), ("info", info))
+    return [
+        f"{place}[{name!r}]"
+        for place, holder in holders
+        for name in VAGUE
+        if isinstance(holder, Mapping) and holder.get(name) is not None
+    ]
 
 
 class MaskReader:
@@ -66,10 +76,11 @@ class MaskReader:
 
     def __init__(self) -> None:
         self.places: set[str] = set()
+        self.passed_over: set[str] = set()
         self.additive: bool | None = None
         self.some_empty = False
 
-    def legal(self, found: list[FoundMask | None]) -> list[BoolArray | bool]:
+    def legal(self, found: list[FoundMask | None]) -> list[Legal | bool]:
         """From the masks of all the players who are asked in one frame."""
         for mask in filter(None, found):
             self.places.add(mask.place)
@@ -91,9 +102,7 @@ class MaskMethod(NamedTuple):
         """Its answer, as an info would hold it. One call may answer for both players."""
         method = getattr(game.env if hasattr(game.env, self.name) else game.inner, self.name)
         answer = method(player) if self.takes_player else method()
-        if isinstance(answer, Mapping) and player in answer:
-            answer = answer[player]
-        return {self.name.removeprefix("get_"): answer}
+        return {self.name.removeprefix("get_"): game.own_part(answer, player)}
 
 
 def find_mask_method(game: Dialect, player: Any, actions: Actions) -> MaskMethod | None:

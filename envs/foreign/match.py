@@ -12,7 +12,7 @@ from neupl.basics.user_code import as_users_own
 from neupl.envs.batched import SEATS, NoPicture
 from neupl.envs.foreign.batch import Match
 from neupl.envs.foreign.dialects import Dialect, Frame
-from neupl.envs.foreign.masks import FoundMask, MaskMethod, MaskReader, find_mask
+from neupl.envs.foreign.masks import FoundMask, MaskMethod, MaskReader, find_mask, passed_over
 from neupl.envs.foreign.rewards import as_number
 from neupl.envs.foreign.shortcut import Shortcut
 from neupl.envs.foreign.spaces import Layout
@@ -43,6 +43,9 @@ class ForeignMatch(Match):
         if not (paid := frame.rewards):
             return 0.0, 0.0, frame.terminated, frame.over
         return as_number(paid.get(one, 0)), as_number(paid.get(other, 0)), frame.terminated, frame.over
+
+    def waiting(self) -> list[bool]:
+        return [name not in self._frame.acting for name in self._layout.players]
 
     def own_view(self, seat: int) -> tuple[Any, Any, dict] | None:
         frame, name = self._frame, self._layout.players[seat]
@@ -102,4 +105,7 @@ class ForeignMatch(Match):
         frame, actions = self._frame, self._layout.actions[seat]
         if self._method:
             return find_mask(None, self._method.info(self._game, name), actions, name)
-        return find_mask(frame.observations[name], frame.infos.get(name), actions, name)
+        shown = frame.observations[name], frame.infos.get(name)
+        if (mask := find_mask(*shown, actions, name)) is None:
+            self._masks.passed_over.update(passed_over(*shown))
+        return mask

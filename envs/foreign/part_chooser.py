@@ -1,11 +1,12 @@
 """The steps in which a batch chooses its actions part by part."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
 
 from neupl.basics.arrays import BoolArray, Float32Array, FloatArray, IntArray
 from neupl.envs.batched import SEATS
+from neupl.envs.foreign.actions import FREE
 from neupl.envs.foreign.part_actions import PartActions
 
 
@@ -19,6 +20,7 @@ class PartChooser:
         self._masks, self._shown, self.step = masks, shown, 0
         self.steps, width = shown.shape[2] // 2, masks.shape[2]
         self.legal: BoolArray = np.ones_like(masks)  # what the game allows, of all parts
+        self._combinations: dict[tuple[int, int], IntArray] = {}  # by game and seat, where it gives any
         self._choices = np.zeros((*masks.shape[:2], self.steps), np.int64)
         self._part_of, self._whole = np.full((SEATS, width), -1), np.zeros((SEATS, self.steps), np.bool_)
         self._lows, self._highs, self._places = np.zeros((3, SEATS, width))
@@ -28,6 +30,16 @@ class PartChooser:
             places = [np.linspace(-1, 1, size) for size in np.bincount(own.part_of)]
             self._places[seat, : own.count] = np.concatenate(places)
 
+    def combine(self, game: int, seat: int, rows: IntArray) -> None:
+        """In this frame the seat may play only these: see `Combinations`."""
+        self._combinations[game, seat] = rows
+
+    def forget(self, games: Container[int]) -> None:
+        """Before these games show their next frame."""
+        self._combinations = {
+            place: rows for place, rows in self._combinations.items() if place[0] not in games
+        }
+
     def begin(self) -> None:
         """A frame, once `legal` is current."""
         self.step, self._shown[:] = 0, 0
@@ -35,6 +47,11 @@ class PartChooser:
 
     def offer(self) -> None:
         np.logical_and(self.legal, self._part_of == self.step, out=self._masks)
+        for place in self._combinations:
+            following = self._still_possible(place)[:, self.step : self.step + 1]
+            if following.size and (following != FREE).all():
+                self._masks[place] = False
+                self._masks[place][following] = True
         self._masks[:, :, 0] |= ~self._masks.any(axis=2)
 
     def choose(self, actions: IntArray) -> bool:
@@ -50,6 +67,9 @@ class PartChooser:
         """`[games, seats, parts]`. A choice from before a restart, or of nothing legal, is the first."""
         seats, own = np.arange(SEATS)[:, None], self._part_of[:, None] == np.arange(self.steps)[:, None]
         choices = self._choices
+        for place in self._combinations:
+            row = self._still_possible(place)[0]
+            choices[place][: len(row)] = np.where(row == FREE, choices[place][: len(row)], row)
         fits = np.take_along_axis(self.legal, choices, 2) & (
             self._part_of[seats, choices] == np.arange(self.steps)
         )
@@ -64,4 +84,14 @@ class PartChooser:
     def allows(self, game: int, seat: int, numbers: FloatArray) -> bool:
         parts, legal = self._part_of[seat], self.legal[game, seat]
         holding = (self._lows[seat] <= numbers[parts]) & (numbers[parts] <= self._highs[seat])
+        rows = self._combinations.get((game, seat))
+        if rows is not None and not (holding[rows] | (rows == FREE)).all(axis=1).any():
+            return False
         return set(parts[holding & legal].tolist()) >= set(parts[legal].tolist()) - {-1}
+
+    def _still_possible(self, place: tuple[int, int]) -> IntArray:
+        """The combinations that begin with the choices so far. If those are from before a restart, all."""
+        rows = self._combinations[place]
+        begun = rows[:, : self.step]
+        fitting = ((begun == self._choices[place][: begun.shape[1]]) | (begun == FREE)).all(axis=1)
+        return rows[fitting] if fitting.any() else rows

@@ -1,19 +1,21 @@
 """One part of a foreign observation as inputs: one-hot, or numbers brought to about -1..1."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.vector.utils import iterate
 
 from neupl.basics.errors import UserError
 from neupl.envs.batched import SEATS
 from neupl.envs.foreign.masks import NAMES
 
-BOUNDS = "observation_bounds"  # the option that records `bounds_seen`
+EACH = "*"  # in a key, for any entry of a list
+EMPTY_CELLS = 0.4  # of a board of codes, at least
 MAX_VECTOR = 100_000
 WIDEST_SCALED_BOUND = 1e4  # a wider bound only means "any number"
 MOST_ONE_HOT, MOST_KINDS = 5000, 16  # a part that is past both, in all and for one entry, holds counts
@@ -68,6 +70,17 @@ class Part:
             return 1 / np.where(self.declared > 0, np.minimum(self.declared, self.bound), self.bound)
         return 1 / np.where((self.declared > 1) & (self.declared <= WIDEST_SCALED_BOUND), self.declared, 1)
 
+    def looks_like_a_board(self, seen: list[np.ndarray]) -> bool:
+        """Whether most planes of these flat observations hold pieces, and not measurements.
+
+        Filters treat all cells of a plane alike and on one scale, which drowns a table's small columns.
+        """
+        planes = np.array(seen, float).reshape(len(seen), *self.space.shape)
+        if planes.ndim == 3 or self.one_hot:
+            return self.one_hot or _holds_pieces(planes)
+        planes = np.moveaxis(planes, -1 if self.board[1] else 1, 0)
+        return 2 * sum(map(_holds_pieces, planes)) >= len(planes)
+
     def holds(self, flat: np.ndarray) -> bool:
         whole = isinstance(self.space, spaces.Box) or not (flat.astype(np.float64) % 1).any()
         return whole and not ((flat < self._ends[0]) | (flat > self._ends[1])).any()
@@ -85,7 +98,9 @@ class Part:
     @cached_property
     def _sizes(self) -> np.ndarray:
         space = self.space
-        return np.ravel(getattr(space, "nvec", space.n if isinstance(space, spaces.Discrete) else 2))
+        return np.ravel(getattr(space, "nvec", space.n if isinstance(space, spaces.Discrete) else 2)).astype(
+            np.int64
+        )
 
     @cached_property
     def _ends(self) -> tuple[np.ndarray, np.ndarray]:
@@ -95,13 +110,57 @@ class Part:
         return start, start + self._sizes - 1
 
 
-def with_counts_as_numbers(seats: list[list[Part]], memory: int) -> list[list[Part]]:
+def _holds_pieces(planes: np.ndarray) -> bool:
+    """`[observations, height, width]` of flags, of a few codes on mostly empty cells, or of one number."""
+    counts = np.unique(planes, return_counts=True)[1]
+    sparse_codes = len(counts) <= MOST_KINDS and counts.max() >= EMPTY_CELLS * planes.size
+    return len(counts) <= 3 or sparse_codes or not np.ptp(planes, axis=(1, 2)).any()
+
+
+@dataclass(frozen=True, eq=False)
+class ListPart:
+    """A list of varying length, as `length` slots. Each is a flag that it is filled, and then its members."""
+
+    key: Key
+    space: Any
+    length: int
+    members: list["AnyPart"]  # of one entry; their keys go on from this one's with EACH
+    one_hot, bound, board = False, None, ((), False)
+
+    @property
+    def width(self) -> int:
+        return self.length * (1 + sum(member.width for member in self.members))
+
+    def entries(self, value: Any) -> list:
+        if getattr(self.space, "stack", False):
+            return list(iterate(self.space.stacked_feature_space, value))
+        return list(value)
+
+
+AnyPart = Part | ListPart
+
+
+def entry_space(space: spaces.Space) -> spaces.Space | None:
+    """Of Gymnasium's `Sequence` or RLlib's `Repeated`. None for any other space."""
+    return space.feature_space if isinstance(space, spaces.Sequence) else getattr(space, "child_space", None)
+
+
+def flattened(parts: Iterable[AnyPart]) -> Iterator[AnyPart]:
+    """Each, and after a list its members."""
+    for part in parts:
+        yield part
+        yield from flattened(part.members) if isinstance(part, ListPart) else ()
+
+
+def with_counts_as_numbers(seats: list[list[AnyPart]], memory: int) -> list[list[AnyPart]]:
     """Where the vector would be past its limit, the widest one-hot parts become numbers until it fits."""
     while True:
         parts = sorted((part for own in seats for part in own), key=lambda part: -part.width)
         if (size := memory * (SEATS + sum(part.width for part in parts))) <= MAX_VECTOR:
             return seats
-        widest = next((part for part in parts if part.one_hot and part.declared.max() >= MOST_KINDS), None)
+        widest = next(
+            (p for p in parts if isinstance(p, Part) and p.one_hot and p.declared.max() >= MOST_KINDS), None
+        )
         if widest is None:
             raise UserError(
                 f"An observation has {size:,} numbers, past the limit of {MAX_VECTOR:,}. Its largest part is "

@@ -1,6 +1,7 @@
 """For `neupl.load`: one seat's raw observations, read as they were in training, and its actions."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,9 @@ class ObservationReader:
             )
         legal, actions = self._chooser.legal if self._chooser else self._masks, self._layout.actions[seat]
         target = Seat({VECTOR: self._vector[: self._own], **self._pixels}, legal[0, seat])
+        if self._chooser:
+            self._chooser.forget([0])
+            target = target._replace(combine=partial(self._chooser.combine, 0, seat))
         self._layout.show(target, seat, observation, self._new)
         target.allow(self._mask_reader.legal([find_mask(observation, info, actions, name)])[0], actions.count)
         self._new = False

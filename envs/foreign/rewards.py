@@ -35,6 +35,12 @@ def _is_nothing(rewards: Mapping | None) -> bool:
         return False
 
 
+def _agree(worked_out: dict, rewards: dict, totals: dict) -> bool:
+    """But for rounding, which goes by the size of the totals that they were worked out from."""
+    slack = 1e-6 * max(map(abs, (*rewards.values(), *totals.values())))
+    return all(abs(value - rewards.get(name, 0)) <= slack for name, value in worked_out.items())
+
+
 class TurnRewards:
     """`rewards` is believed wherever it says anything new, so that nothing is counted twice."""
 
@@ -70,9 +76,9 @@ class TurnRewards:
                 and not any(handed.values())
             ):
                 return {}  # an earlier move's, left standing
-            self._adds_up &= all(abs(handed[name] - rewards.get(name, 0)) < 1e-6 for name in players)
+            self._adds_up &= _agree(handed, rewards, owed)
             self._fills_rewards = True
-            self._in_step &= all(abs(gains[name] - rewards.get(name, 0)) < 1e-6 for name in players)
+            self._in_step &= _agree(gains, rewards, owed)
             return rewards
         if self._own_last and not self._fills_rewards:
             return self._from_last(over)

@@ -9,6 +9,7 @@ from gymnasium import spaces
 from neupl.envs.batched import MASK, SEATS, VECTOR
 from neupl.envs.foreign.batch import Seat
 from neupl.envs.foreign.masks import NAMES
+from neupl.envs.foreign.parts import Part
 from neupl.envs.foreign.spaces import Layout
 
 MASK_NAMES = frozenset(NAMES)
@@ -19,18 +20,21 @@ class Shortcut:
 
     def __init__(self, layout: Layout, seat: int, target: Seat) -> None:
         ((part, place),) = layout.placed[seat]
+        assert isinstance(part, Part)
         vector, self._shape, self._key = target.observations[VECTOR], part.space.shape, part.key
         self._numbers, self._scale = vector[place].reshape(self._shape), part.scale.reshape(self._shape)
         self._scales, self._mask = (part.scale != 1).any(), target.mask[: layout.actions[seat].count]
-        self._flag_each = isinstance(layout.actions[seat].space, spaces.Discrete)  # or a mask may be in parts
+        self._flag_each = isinstance(layout.actions[seat].space, spaces.Discrete) and not layout.in_parts
         vector[seat - SEATS] = 1
 
     @staticmethod
     def suits(layout: Layout, seat: int) -> bool:
-        parts = [part for part, _ in layout.placed[seat]]
-        plain = len(parts) == 1 and isinstance(parts[0].space, spaces.Box) and len(parts[0].key) <= 1
-        whole = not (layout.memory > 1 or layout.image_shape)
-        return plain and whole and not parts[0].bound and not parts[0].is_mask
+        if len(layout.placed[seat]) != 1 or layout.memory > 1 or layout.image_shape:
+            return False
+        ((part, _),) = layout.placed[seat]
+        if not isinstance(part, Part):
+            return False
+        return isinstance(part.space, spaces.Box) and len(part.key) <= 1 and not (part.bound or part.is_mask)
 
     def took(self, observation: Any, info: Mapping | None, has_flags: bool) -> bool:
         """False if anything is out of the ordinary. `has_flags` says that the game's masks are flags."""

@@ -13,14 +13,28 @@ from PIL import Image
 from neupl.basics.arrays import UInt8Array
 from neupl.basics.errors import UserError, did_you_mean
 from neupl.envs.batched import MASK, PIXELS, SEATS, VECTOR, Grid
-from neupl.envs.foreign.actions import Actions, fits_one_list
 from neupl.envs.foreign.batch import Seat
 from neupl.envs.foreign.masks import LISTS, NAMES
-from neupl.envs.foreign.part_actions import DEFAULT_BINS, PartActions
-from neupl.envs.foreign.parts import BOUNDS, MAX_VECTOR, Key, Part, bounds_seen, named, with_counts_as_numbers
+from neupl.envs.foreign.options import Reading
+from neupl.envs.foreign.part_actions import PartActions, actions_of
+from neupl.envs.foreign.parts import (
+    EACH,
+    MAX_VECTOR,
+    AnyPart,
+    Key,
+    ListPart,
+    Part,
+    bounds_seen,
+    entry_space,
+    flattened,
+    named,
+    with_counts_as_numbers,
+)
 
 MIN_IMAGE_SIDE, MAX_IMAGE_SIDE = 10, 64  # a smaller image is read as a vector, and a larger one is shrunk
 WATCHED = 2000  # observations, which covers the random play before training
+EVERY_KEPT = 9  # of those, for telling a board from a table; odd, so that both seats have their turn
+FIRST_LENGTH = 8  # the slots for a list that declares no limit, until random play has shown one
 
 
 class Layout:
@@ -31,25 +45,23 @@ class Layout:
         players: Sequence[Any],
         seen: Sequence[spaces.Space],
         acts: Sequence[spaces.Space],
-        memory: int,
-        bounds: Mapping[str, float],
-        bins: int = DEFAULT_BINS,
+        reading: Reading,
     ) -> None:
-        """`bounds` name the parts that are read as numbers of up to that size, whatever is declared."""
-        self.players, self.memory = list(players), memory
-        pairs = () if all(map(fits_one_list, acts)) else zip(acts, players, strict=True)
-        self.in_parts = [PartActions(space, player, bins) for space, player in pairs]
-        self.actions: Sequence[Actions] = self.in_parts or [Actions(space) for space in acts]
+        memory = reading.frame_memory
+        self.players, self.memory, self._reading = list(players), memory, reading
+        self.actions = actions_of(acts, players, reading)
+        self.in_parts = [actions for actions in self.actions if isinstance(actions, PartActions)]
         self._seen, self._strays, self._shown = list(seen), set[str](), 0
-        self._largest: dict[Key, float] = {}  # of each part's numbers so far
+        self._largest: dict[Key, float] = {}  # of each part's numbers so far, or a list's length
         self._images: list[Part | None] = [None] * SEATS
         self.image_shape: tuple[int, ...] = ()
-        parts = [[Part(key, leaf, bounds.get(named(key))) for key, leaf in _leaves(s, ())] for s in seen]
-        names = [named(part.key) for own in parts for part in own]
-        for name in bounds.keys() - names:
-            raise UserError(f"game.options.{BOUNDS} names no part: {name}. {did_you_mean(name, names)}")
+        parts = [list(_parts(space, (), reading)) for space in seen]
+        names = [named(part.key) for own in parts for part in flattened(own)]
+        for option in ("observation_bounds", "observation_lengths"):
+            for name in (getattr(reading, option) or {}).keys() - names:
+                raise UserError(f"game.options.{option} names no part: {name}. {did_you_mean(name, names)}")
         for seat, own in enumerate(parts):
-            for part in own:
+            for part in (part for part in own if isinstance(part, Part)):
                 shape = _image_shape(part, memory)
                 if self._images[seat] is None and shape and self.image_shape in ((), shape):
                     self._images[seat], self.image_shape = part, shape
@@ -57,27 +69,49 @@ class Layout:
         in_vector = [
             [p for p in own if p is not image] for own, image in zip(parts, self._images, strict=True)
         ]
-        self.placed: list[list[tuple[Part, slice]]] = []
+        self.placed: list[list[tuple[AnyPart, slice]]] = []
         end = 0
         for own in with_counts_as_numbers(in_vector[: SEATS - alike], memory):
             self.placed.append([(part, slice(end, end := end + part.width)) for part in own])
         self.placed *= 1 + alike
         self.frame_size = end + SEATS
         newest = (memory - 1) * self.frame_size
-        grids = (Grid.of(newest + place.start, *part.board) for part, place in self.placed[0] if alike)
-        self.grid = next(filter(None, grids), None)
+        grids = {part: Grid.of(newest + place.start, *part.board) for part, place in self.placed[0] if alike}
+        self._grids = {part: grid for part, grid in grids.items() if grid and isinstance(part, Part)}
+        self._kept: dict[Part, list[np.ndarray]] = {part: [] for part in self._grids}
+        self.grid = next(iter(self._grids.values()), None)
 
     @property
     def parts(self) -> list[Part]:
-        return [*(part for own in self.placed for part, _ in own), *filter(None, self._images)]
+        return [*(part for part in self._in_vector if isinstance(part, Part)), *filter(None, self._images)]
+
+    @property
+    def _in_vector(self) -> list[AnyPart]:
+        return list(flattened(part for own in self.placed for part, _ in own))
 
     @property
     def watching(self) -> bool:
         """Whether it still takes note of what it is shown."""
         return self._shown < WATCHED
 
-    def bounds_seen(self) -> dict[str, float]:
-        return bounds_seen(self.parts, self._largest, (image.key for image in self._images if image))
+    def options_seen(self) -> dict[str, Any]:
+        """Of `Reading`. A list gets room for twice the longest so far, since trained play may go further."""
+        unlimited = (
+            p for p in self._in_vector if isinstance(p, ListPart) and not hasattr(p.space, "max_len")
+        )
+        found = {
+            "observation_bounds": bounds_seen(self.parts, self._largest, (x.key for x in self._images if x)),
+            "observation_lengths": {
+                named(part.key): max(FIRST_LENGTH, 2 * int(self._largest.get(part.key, 0)))
+                for part in unlimited
+            },
+            "action_ends": any((own.lows < own.highs).any() for own in self.in_parts),
+        }
+        return {option: value for option, value in found.items() if value}
+
+    def board_seen(self) -> Grid | None:
+        boards = (part for part, kept in self._kept.items() if kept and part.looks_like_a_board(kept))
+        return next((self._grids[part] for part in boards), None)
 
     def show(self, target: Seat, seat: int, observation: Any, first: bool) -> None:
         """Add an observation to the seat's memory. An episode's first fills all of it."""
@@ -87,14 +121,7 @@ class Layout:
         )
         vector[seat - SEATS] = 1
         for part, place in self.placed[seat]:
-            value, space = self._part(seat, observation, part.key), part.space
-            if isinstance(space, spaces.Discrete) and isinstance(value, int | np.integer) and not part.bound:
-                if not 0 <= (choice := int(value) - int(space.start)) < int(space.n):  # the quick way
-                    raise self._outside(seat, part.key, str(value), space)
-                vector[place.start + choice] = 1
-                self._largest[part.key] = max(self._largest.get(part.key, 0), abs(int(value)))
-            else:
-                vector[place] = part.inputs(self._numbers(seat, value, part))
+            self._write(vector[place], seat, self._part(seat, observation, part.key), part)
         if not np.isfinite(vector).all():
             raise UserError(f"{self.players[seat]} got an observation that is not finite.")
         _remember(target.observations[VECTOR].reshape(self.memory, -1), vector, first)
@@ -115,7 +142,7 @@ class Layout:
         for seat, name in enumerate(self.players):
             ((part, _),) = (entry for entry in self.placed[seat] if not set(entry[0].key) & set(NAMES))
             board = np.asarray(self._part(seat, _as_declared(observe(name), self._seen[seat]), part.key))
-            if board.ndim not in (2, 3) or self.image_shape:
+            if board.ndim not in (2, 3) or self.image_shape or isinstance(part, ListPart):
                 raise ValueError("no board")
             boards.append(
                 np.atleast_3d(board if board.ndim == 2 or part.board[1] else board.transpose(1, 2, 0))
@@ -131,14 +158,52 @@ class Layout:
         rescaled = dict.fromkeys(
             f"{named(p.key)} as numbers up to {p.bound:g}" for p in self.parts if p.bound
         )
+        lists = dict.fromkeys(
+            f"{named(p.key)} holds up to {p.length} entries"
+            for p in self._in_vector
+            if isinstance(p, ListPart)
+        )
         facts = {
             "seats": ", ".join(map(str, self.players)),
             "observations": each(self._seen),
             "actions": each([actions.space for actions in self.actions]),
             "rescaled": ", ".join(rescaled),
+            "lists": ", ".join(lists) + " (game.options.observation_lengths sets these)" * bool(lists),
             "out of bounds": ", ".join(sorted(self._strays)) + ", read as it is" * bool(self._strays),
         }
         return {topic: text for topic, text in facts.items() if text}
+
+    def _write(self, inputs: np.ndarray, seat: int, value: Any, part: AnyPart) -> None:
+        """`inputs` are the part's own, and all 0."""
+        space = part.space
+        if isinstance(part, ListPart):
+            self._write_list(inputs.reshape(part.length, -1), seat, value, part)
+        elif isinstance(space, spaces.Discrete) and isinstance(value, int | np.integer) and not part.bound:
+            if not 0 <= (choice := int(value) - int(space.start)) < int(space.n):  # the quick way
+                raise self._outside(seat, part.key, str(value), space)
+            inputs[choice] = 1
+            self._largest[part.key] = max(self._largest.get(part.key, 0), abs(int(value)))
+        else:
+            inputs[:] = part.inputs(self._numbers(seat, value, part))
+
+    def _write_list(self, slots: np.ndarray, seat: int, value: Any, part: ListPart) -> None:
+        try:
+            entries = part.entries(value)
+        except (TypeError, ValueError, LookupError):
+            raise self._outside(seat, part.key, f"{value!r:.60}", part.space) from None
+        self._largest[part.key] = max(self._largest.get(part.key, 0), len(entries))
+        finding_out = self._reading.observation_lengths is None and not hasattr(part.space, "max_len")
+        if len(entries) > part.length and not (finding_out and self._shown < 100 * WATCHED):
+            raise UserError(
+                f"{self.players[seat]}'s {named(part.key)} has {len(entries)} entries, and the network has "
+                f"room for {part.length}. Start a new run with more, as in game.options.observation_lengths="
+                f'{{"{named(part.key)}": {2 * len(entries)}}}.'
+            )
+        for slot, entry in zip(slots, entries, strict=False):
+            slot[0], start = 1, 1
+            for member in part.members:
+                own = self._part(seat, entry, member.key, len(part.key) + 1)
+                self._write(slot[start : (start := start + member.width)], seat, own, member)
 
     def _numbers(self, seat: int, value: Any, part: Part) -> np.ndarray:
         flat, space = np.ravel(value), part.space
@@ -158,10 +223,13 @@ class Layout:
             self._largest[part.key] = max(self._largest.get(part.key, 0), largest)
             if isinstance(part.space, spaces.Box) and not part.holds(flat):
                 self._strays.add(named(part.key))
+            if part in self._kept and self._shown % EVERY_KEPT == 0:
+                self._kept[part].append(flat.copy())
 
-    def _part(self, seat: int, observation: Any, key: Key) -> Any:
+    def _part(self, seat: int, observation: Any, key: Key, depth: int = 0) -> Any:
+        """`observation` is what the first `depth` names of the key lead to."""
         try:
-            return reduce(getitem, key, observation)
+            return reduce(getitem, key[depth:], observation)
         except (LookupError, TypeError):
             raise self._outside(seat, key, "missing", self._seen[seat]) from None
 
@@ -182,15 +250,20 @@ class Layout:
         return np.stack([np.asarray(plane) for plane in planes], axis=2)
 
 
-def _leaves(space: spaces.Space, key: Key) -> Iterator[tuple[Key, spaces.Space]]:
+def _parts(space: spaces.Space, key: Key, reading: Reading) -> Iterator[AnyPart]:
     if isinstance(space, spaces.Dict | spaces.Tuple):
         for name, part in space.items() if isinstance(space, spaces.Dict) else enumerate(space):
-            if key or name != MASK and not (name in LISTS and isinstance(part, spaces.Sequence)):
-                yield from _leaves(part, (*key, name))
+            if key or name != MASK and not (name in LISTS and entry_space(part) is not None):
+                yield from _parts(part, (*key, name), reading)
     elif isinstance(space, spaces.Box | spaces.Discrete | spaces.MultiDiscrete | spaces.MultiBinary):
-        yield key, space
+        yield Part(key, space, (reading.observation_bounds or {}).get(named(key)))
+    elif (entry := entry_space(space)) is not None:
+        length = (reading.observation_lengths or {}).get(named(key), getattr(space, "max_len", FIRST_LENGTH))
+        yield ListPart(key, space, length, list(_parts(entry, (*key, EACH), reading)))
     else:
-        raise UserError(f"neupl cannot read an observation of {space}. Use Box, Discrete, or a Dict of them.")
+        raise UserError(
+            f"neupl cannot read an observation of {space}. Use Box, Discrete, or a Dict or Sequence of them."
+        )
 
 
 def _as_declared(observation: Any, space: spaces.Space) -> Any:

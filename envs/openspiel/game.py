@@ -21,6 +21,7 @@ from neupl.envs.batched import (
     Step,
     TooLargeToSolve,
 )
+from neupl.envs.openspiel.faults import true_shape
 from neupl.envs.openspiel.loading import load_game
 from neupl.envs.openspiel.states import OpenSpielGame
 from neupl.envs.openspiel.tree import CHANCE, GameTree
@@ -195,6 +196,6 @@ def _spec(game: Any, compiled: bool) -> GameSpec:
         max_batch=MAX_COMPILED_BATCH if compiled else MAX_BATCH,
         compiled=compiled,
         turn_based=True,
-        grid=Grid.of(0, shape),
+        grid=Grid.of(0, true_shape(game, shape)),
         hides_nothing=kind.information == kind.Information.PERFECT_INFORMATION,
     )

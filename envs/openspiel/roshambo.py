@@ -48,7 +48,7 @@ class Roshambo(BatchedGame):
     def text(self, game: int, seat: int) -> str:
         return f"Throw {min(self._clocks[game] + 1, THROWS)} of {THROWS}. You both choose at once."
 
-    def bot(self, name: str, game: int, seat: int) -> Callable[[], int]:
+    def bot(self, name: str, game: int, seat: int, seed: int) -> Callable[[], int]:
         pyspiel = import_pyspiel()
         if name not in (names := pyspiel.roshambo_bot_names()):
             raise UserError(f"roshambo has no bot {name!r:.60}. {did_you_mean(name, names)}")

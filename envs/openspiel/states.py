@@ -6,7 +6,13 @@ from typing import Any
 
 from neupl.basics.errors import UserError, did_you_mean
 from neupl.envs.batched import BatchedGame
+from neupl.envs.openspiel.faults import own_warning, tensor_leaves_moves_out
 from neupl.envs.openspiel.loading import import_pyspiel
+
+BLIND = (
+    "its observation tensor leaves out part of the position, since different moves lead to the same one. "
+    "Agents cannot see that part, so they will play badly"
+)
 
 
 class OpenSpielGame(BatchedGame):
@@ -32,11 +38,26 @@ class OpenSpielGame(BatchedGame):
             names[action] = state.action_to_string(seat, action)
         return names
 
-    def bot(self, name: str, game: int, seat: int) -> Callable[[], int]:
-        """One of those that OpenSpiel registers for this game."""
+    def facts(self) -> dict[str, str]:
+        rules = self.openspiel_state(0).get_game()
+        found = {
+            "OpenSpiel warns": own_warning(rules).rstrip("."),
+            "blind": BLIND * tensor_leaves_moves_out(rules),
+        }
+        return {topic: text for topic, text in found.items() if text}
+
+    def seen_to_hide_nothing(self) -> bool:
+        return self.spec.hides_nothing and not tensor_leaves_moves_out(self.openspiel_state(0).get_game())
+
+    def bot(self, name: str, game: int, seat: int, seed: int) -> Callable[[], int]:
+        """One of those that OpenSpiel registers for this game. Only the random one draws on chance."""
         pyspiel, rules = import_pyspiel(), self.openspiel_state(game).get_game()
         if name not in (names := pyspiel.bots_that_can_play_game(rules, seat)):
             raise UserError(f"OpenSpiel has no bot {name!r:.60} for {rules}. {did_you_mean(name, names)}")
-        bot = pyspiel.load_bot(name, rules, seat)
+        bot = (
+            pyspiel.make_uniform_random_bot(seat, seed)
+            if name == "uniform_random"
+            else pyspiel.load_bot(name, rules, seat)
+        )
         mask = self.masks[game, seat]
         return lambda: bot.step(self.openspiel_state(game)) if mask.sum() > 1 else int(mask.argmax())

@@ -7,6 +7,8 @@ from neupl.envs.needs_memory import needs_memory
 from neupl.envs.probe import GAMES, RandomPlay, frames_a_second, play_randomly
 from neupl.experiment.config import Config
 from neupl.experiment.loading import Overrides, load_config, resolved
+from neupl.training.budget import budget_warnings
+from neupl.workflows.guesses import guesses
 from neupl.workflows.train import as_seen, new_plan, open_opponents
 
 TIMED_GAMES, TIMED_SECONDS = 8, 0.3
@@ -27,18 +29,31 @@ def check(
     if not settings.model.memory and needs_memory(game.make, games):
         found["memory"] = "what a seat saw earlier foretells its rewards, so try model.memory=64"
     for topic, text in found.items():
-        listener.notice(f"{topic.capitalize():<16}{text}")
-    open_opponents(new_plan(settings), None, listener)
+        listener.notice(_row(topic, text))
+    plan = new_plan(settings)
+    for topic, text in (guessed := guesses(plan.config, plan.game)).items():
+        listener.notice(_row(topic, text))
+    open_opponents(plan, None, listener)
+    for warning in budget_warnings(plan.config, plan.game):
+        listener.notice(warning)
     listener.notice(
         "Nothing would stop it." if played.largest_return else "It would train, but may learn nothing."
     )
-    return found
+    return found | guessed
+
+
+def _row(topic: str, text: str) -> str:
+    return f"{topic[0].upper() + topic[1:]:<16}{text}"
 
 
 def _findings(played: RandomPlay, rewards: str) -> dict[str, str]:
     spec = played.spec
     pixels = f" and pixels of shape {spec.pixel_shape}" if spec.pixel_shape else ""
-    pixels += f", with a board of shape {spec.grid.shape} among them" if spec.grid and not pixels else ""
+    pixels += (
+        f", with a board of shape {spec.grid.shape} among them"
+        if spec.grid and spec.grid_is_a_board and not pixels
+        else ""
+    )
     picks = f"{spec.parts} parts in turn, from" if spec.parts > 1 else "one of"
     paid = "half the difference" if rewards == "difference" else "their sum is constant"
     return {

@@ -7,6 +7,7 @@ from gymnasium import spaces
 import neupl
 from neupl.envs import make_batched
 from neupl.envs.foreign.batch import Seat
+from neupl.envs.foreign.options import Reading
 from neupl.envs.foreign.spaces import Layout
 from neupl.envs.probe import probe, random_actions
 from tests.games.dialects import MASKS, NAMES, Bids
@@ -113,7 +114,7 @@ def test_a_loaded_player_asks_for_a_mask_that_only_a_method_gives(train):
     ids=range(5),
 )
 def test_an_observation_outside_its_space_is_refused_by_name(space, seen):
-    layout = Layout(NAMES, [spaces.Dict(board=space)] * 2, [spaces.Discrete(2)] * 2, 1, {})
+    layout = Layout(NAMES, [spaces.Dict(board=space)] * 2, [spaces.Discrete(2)] * 2, Reading())
     with pytest.raises(neupl.UserError, match=r"moon's observation\['board'\] .* outside its declared space"):
         layout.show(Seat({"observation": np.zeros(layout.frame_size)}, np.ones(2)), 1, {"board": seen}, True)
 

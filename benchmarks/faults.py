@@ -146,7 +146,7 @@ class Drill:
     def _small_disk(self) -> Iterator[None]:
         self.disk.mkdir()
         mount = ["mount", "-t", "tmpfs", "-o", "size=16m", "none", str(self.disk)]
-        mounted = self.cluster.isolated and subprocess.run(mount).returncode == 0
+        mounted = subprocess.run(mount).returncode == 0
         try:
             yield
         finally:
@@ -157,9 +157,8 @@ class Drill:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cut-seconds", type=float, default=30)
-    parser.add_argument("--loopback", action="store_true", help="make no namespaces")
     arguments, began = parser.parse_args(), time.monotonic()
-    with MiniCluster(namespaces=not arguments.loopback) as cluster:
+    with MiniCluster() as cluster:
         drill = Drill(cluster, arguments.cut_seconds)
         try:
             for line in drill.go():

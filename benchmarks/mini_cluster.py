@@ -1,6 +1,6 @@
 """A real Ray cluster on this machine: a head and two workers, each a `ray start` in a network namespace.
 
-Where namespaces may not be made, the nodes share the loopback interface.
+The namespaces have no way out, since `ray start` asks outside addresses. Without them, nothing starts.
 """
 
 import os
@@ -12,8 +12,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -52,16 +52,33 @@ def kill(processes: Iterable[psutil.Process]) -> None:
             process.kill()
 
 
-class MiniCluster(ExitStack):
-    """The head has no CPUs, so that all actors land on the workers. In namespaces, only it sees `folder`."""
+class NoNamespaces(Exception):
+    """This user may not make a network namespace, or `ip` is not installed."""
 
-    def __init__(self, namespaces: bool = True) -> None:
+
+@contextmanager
+def closed_network(name: str) -> Iterator[list[str]]:
+    """A namespace with loopback alone. Gives the words that run a command in it."""
+    if not shutil.which("ip") or subprocess.run(["ip", "netns", "add", name], capture_output=True).returncode:
+        raise NoNamespaces("A network namespace cannot be made: that takes root, and iproute2.")
+    try:
+        _ip("-n", name, "link", "set", "lo", "up")
+        yield ["ip", "netns", "exec", name]
+    finally:
+        _ip("netns", "delete", name)
+
+
+class MiniCluster(ExitStack):
+    """The head has no CPUs, so that all actors land on the workers. Only it sees `folder`."""
+
+    def __init__(self) -> None:
         super().__init__()
-        self._name, self.isolated = f"neupl{secrets.token_hex(3)}", namespaces
+        self._name = f"neupl{secrets.token_hex(3)}"
         self.nodes: dict[int, psutil.Popen] = {}
         self.environment = {
             **{key: value for key, value in os.environ.items() if not key.lower().endswith("_proxy")},
             **ENVIRONMENT,
+            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "1",
             "RAY_AUTH_MODE": "token",
             "RAY_AUTH_TOKEN": secrets.token_hex(16),
         }
@@ -71,8 +88,7 @@ class MiniCluster(ExitStack):
             self._scratch = Path(self.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
             self.folder = self._scratch / "driver"
             self.folder.mkdir()
-            self.isolated = self.isolated and self._make_network()
-            self.environment["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = str(int(self.isolated))
+            self._make_network()
             self.port, self.dashboard_port = _free_port(), _free_port()
             self.address = f"{self.ip(HEAD)}:{self.port}"
             for node in (HEAD, *WORKERS):
@@ -83,7 +99,7 @@ class MiniCluster(ExitStack):
         return self
 
     def ip(self, node: int) -> str:
-        return f"10.77.0.{node + 1}" if self.isolated else f"127.0.0.{node + 1}"
+        return f"10.77.0.{node + 1}"
 
     def start_node(self, node: int) -> None:
         command = [
@@ -105,9 +121,8 @@ class MiniCluster(ExitStack):
             command += [f"--ray-client-server-port={_free_port()}"]
         else:
             command += [f"--address={self.address}", "--num-cpus=2"]
-            if self.isolated:
-                hide = f'mount -t tmpfs none {shlex.quote(str(self.folder))} && exec "$@"'
-                command = ["sh", "-c", hide, "sh", *command]
+            hide = f'mount -t tmpfs none {shlex.quote(str(self.folder))} && exec "$@"'
+            command = ["sh", "-c", hide, "sh", *command]
         log = self._scratch / f"node-{node}.log"
         process = self.nodes[node] = self.start(command, log, node, cwd=self._scratch)
         wait_for(
@@ -118,7 +133,7 @@ class MiniCluster(ExitStack):
 
     def start(self, command: list[str], log: Path, node: int = HEAD, cwd: Path | None = None) -> psutil.Popen:
         """A process on a node, ended with the cluster."""
-        inside = ["ip", "netns", "exec", f"{self._name}-{node}"] if self.isolated else []
+        inside = ["ip", "netns", "exec", f"{self._name}-{node}"]
         with log.open("wb") as output:
             environment = {**self.environment, "PYTHONUNBUFFERED": "1"}
             process = psutil.Popen(
@@ -138,36 +153,22 @@ class MiniCluster(ExitStack):
         return found
 
     def set_connected(self, node: int, connected: bool) -> None:
-        """Without namespaces the node is frozen, which looks the same to the others."""
-        if self.isolated:
-            bridge = ["master", "hub"] if connected else ["nomaster"]
-            _ip("-n", f"{self._name}-hub", "link", "set", f"to{node}", *bridge)
-        else:
-            for process in family(self.nodes[node]):
-                with suppress(psutil.NoSuchProcess):
-                    process.resume() if connected else process.suspend()
+        bridge = ["master", "hub"] if connected else ["nomaster"]
+        _ip("-n", f"{self._name}-hub", "link", "set", f"to{node}", *bridge)
 
-    def _make_network(self) -> bool:
+    def _make_network(self) -> None:
         hub = f"{self._name}-hub"
-        if (
-            not shutil.which("ip")
-            or subprocess.run(["ip", "netns", "add", hub], capture_output=True).returncode
-        ):
-            return False
-        self.callback(_ip, "netns", "delete", hub)
+        self.enter_context(closed_network(hub))
         _ip("-n", hub, "link", "add", "hub", "up", "type", "bridge")
         for node in (HEAD, *WORKERS):
             own = f"{self._name}-{node}"
-            _ip("netns", "add", own)
-            self.callback(_ip, "netns", "delete", own)
+            self.enter_context(closed_network(own))
             _ip("-n", hub, "link", "add", f"to{node}", "type", "veth", "peer", "name", "eth0", "netns", own)
             _ip("-n", hub, "link", "set", f"to{node}", "master", "hub", "up")
             _ip("-n", own, "address", "add", f"10.77.0.{node + 1}/24", "dev", "eth0")
-            for device in ("lo", "eth0"):
-                _ip("-n", own, "link", "set", device, "up")
+            _ip("-n", own, "link", "set", "eth0", "up")
             # Ray finds its own address by this route.
             _ip("-n", own, "route", "add", "default", "dev", "eth0")
-        return True
 
 
 class Command:

@@ -2,7 +2,7 @@
 
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 import psutil
@@ -10,6 +10,12 @@ import psutil
 
 def descendants() -> set[psutil.Process]:
     return set(psutil.Process().children(recursive=True))
+
+
+def end(processes: Iterable[psutil.Process]) -> None:
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
 
 
 @contextmanager
@@ -26,9 +32,7 @@ def _reap(ids: list[str]) -> None:
         with suppress(psutil.NoSuchProcess):
             processes.append(psutil.Process(int(number)))
     sys.stdin.read()
-    for process in processes:
-        with suppress(psutil.NoSuchProcess):
-            process.kill()
+    end(processes)
 
 
 if __name__ == "__main__":

@@ -8,18 +8,20 @@ import socket
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 import neupl
-from neupl.basics.errors import UserError
+from neupl.basics.errors import RunError, UserError
 from neupl.basics.user_code import loaded_user_modules
 from neupl.cluster import ENVIRONMENT
 from neupl.cluster.gpus import Gpus, only_these_gpus, try_cluster_gpus, try_gpus
 from neupl.cluster.machine import Machine, this_machine
-from neupl.cluster.orphans import descendants, ending_orphans
+from neupl.cluster.orphans import descendants, end, ending_orphans
 from neupl.cluster.placement import Placement, describe, place_locally, place_on_cluster
 from neupl.cluster.quiet_ray import import_rllib, init_ray, quiet_ray
 from neupl.cluster.signals import StopRequest
@@ -33,7 +35,7 @@ SMALL_MESSAGES_GO_DIRECT = {"max_direct_call_object_size": 2**21}  # not through
 PRELOAD = {"preload_python_modules": ["neupl.rllib.preload"]}
 # Ray lowers its workers' priority. A lone runner would then get behind the learner's second thread.
 AS_URGENT_AS_THE_DRIVER = {"worker_niceness": 0}
-CONNECT_SECONDS = 5.0
+CONNECT_SECONDS, START_TRIES = 5.0, 3
 GRACE_SECONDS = 10.0  # for a run that has just ended to give its CPUs back
 
 Notify = Callable[[str], None]
@@ -183,21 +185,12 @@ def _connected(
     with quiet_ray(), ExitStack() as on_leaving:
         import ray
 
-        from neupl.cluster.private_ray import on_loopback, quick_start
+        from neupl.cluster.private_ray import on_loopback, without_auto_connect
 
+        on_leaving.enter_context(without_auto_connect())
         if local:
             on_leaving.enter_context(on_loopback())
-            before = descendants()
-            on_leaving.callback(ray.shutdown)
-            with quick_start(), nullcontext() if gpus is None else only_these_gpus(gpus):
-                init_ray(
-                    address="local",
-                    num_cpus=max(1, local.cpus),
-                    include_dashboard=False,
-                    object_store_memory=object_store_bytes(local, this_machine()),
-                    _system_config=_system_config(local),
-                )
-            on_leaving.enter_context(ending_orphans(descendants() - before))
+            on_leaving.enter_context(ending_orphans(_start_private_ray(local, gpus)))
             on_leaving.callback(ray.shutdown)  # gracefully, before orphans are ended
         elif not _running():
             on_leaving.callback(ray.shutdown)
@@ -209,6 +202,38 @@ def _connected(
                 ) from None
         import_rllib()
         yield
+
+
+def _start_private_ray(local: Placement, gpus: list[int] | None) -> set[psutil.Process]:
+    """Returns its processes. A start that fails leaves none, and is tried again."""
+    import ray
+
+    from neupl.cluster.private_ray import quick_start
+
+    for _ in range(START_TRIES):
+        before = descendants()
+        try:
+            with quick_start(), nullcontext() if gpus is None else only_these_gpus(gpus):
+                init_ray(
+                    address="local",
+                    num_cpus=max(1, local.cpus),
+                    include_dashboard=False,
+                    object_store_memory=object_store_bytes(local, this_machine()),
+                    _system_config=_system_config(local),
+                )
+            return descendants() - before
+        except BaseException as error:
+            started = descendants() - before
+            with suppress(Exception):
+                ray.shutdown()
+            end(started)
+            if not isinstance(error, Exception):
+                raise
+            cause = " ".join(str(error).split()).rstrip(".")
+    raise RunError(
+        f"Ray did not start in {START_TRIES} tries ({cause:.200}). If the machine is busy, try again when it "
+        "is less so. NEUPL_VERBOSE=1 shows what Ray says."
+    )
 
 
 def _system_config(placement: Placement) -> dict[str, Any]:

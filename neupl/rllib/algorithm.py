@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent import futures
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -93,7 +94,8 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
     learner_group: Any
 
     def setup(self, config: APPOConfig) -> None:
-        super().setup(config)
+        with private.starting_learners() if config.num_learners else nullcontext():
+            super().setup(config)
         self.plan: TrainingPlan = self.config.learner_config_dict["plan"]
         self.queue: deque[Sample] = deque()
         self._unread: deque[Sample | GameFailure] = deque()
@@ -170,7 +172,8 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
 
         def build() -> None:
             try:
-                built.set_result(self.config.build_learner_group(rl_module_spec=specs))
+                with private.starting_learners():
+                    built.set_result(self.config.build_learner_group(rl_module_spec=specs))
             except Exception as error:
                 built.set_exception(RunError(f"No new learner could be started: {error}"))
 

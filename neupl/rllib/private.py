@@ -1,7 +1,14 @@
 """Every reliance on RLlib's private parts. tests/rllib/test_private.py fails when RLlib changes one."""
 
+import os
 import random
+import sys
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import ray
@@ -9,7 +16,10 @@ import torch
 from ray.rllib.algorithms.appo.torch.appo_torch_learner import APPOTorchLearner
 from ray.rllib.core import DEFAULT_MODULE_ID
 from ray.rllib.core.learner.learner import Learner
+from ray.rllib.core.learner.learner_group import LearnerGroup
 from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
+
+LOOPBACK = "lo0" if sys.platform == "darwin" else "lo"
 
 
 def seed_everything(seed: int) -> None:
@@ -70,6 +80,37 @@ class WithoutResultsFolder:
 
     def _setup_logdir(self) -> None:
         self._logdir = ""
+
+
+@contextmanager
+def starting_learners() -> Iterator[None]:
+    """Around the building of a learner group.
+
+    Torch's rendezvous listens on all interfaces, so on a private Ray the learners meet through a file. And a
+    group that a signal leaves half-built must not call its actors when it is freed, by when Ray is gone.
+    """
+    from ray.train.torch import config
+
+    name = uuid.uuid4().hex
+    LearnerGroup.__del__ = _shut_down_if_ray_is_there
+    with patch.object(config, "_setup_torch_process_group", lambda **arguments: _meet(name, **arguments)):
+        yield
+
+
+def _shut_down_if_ray_is_there(group: Any) -> None:
+    if not getattr(group, "_is_shut_down", True) and ray.is_initialized():
+        group.shutdown()
+
+
+def _meet(name: str, **arguments: Any) -> None:
+    """Runs in each learner, where nothing is patched."""
+    from ray.train.torch.config import _setup_torch_process_group
+
+    if os.environ["MASTER_ADDR"] == "127.0.0.1":
+        folder = ray._private.worker.global_worker.node.get_session_dir_path()
+        arguments["init_method"] = f"file://{Path(folder, f'rendezvous-{name}')}"
+        os.environ.update(GLOO_SOCKET_IFNAME=LOOPBACK, NCCL_SOCKET_IFNAME=LOOPBACK)
+    _setup_torch_process_group(**arguments)
 
 
 def wait_for_a_reply(group: Any, seconds: float) -> bool:

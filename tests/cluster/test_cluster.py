@@ -2,6 +2,8 @@ import json
 import re
 import socket
 import sys
+import time
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -11,19 +13,24 @@ import torch
 import neupl
 from benchmarks.faults import Drill
 from benchmarks.learning import regrets
-from benchmarks.mini_cluster import RAY, WORKERS, Command, MiniCluster, alive, family
+from benchmarks.mini_cluster import RAY, WORKERS, Command, MiniCluster, NoNamespaces, alive, family
 from neupl.envs.probe import probe
 from neupl.experiment.loading import load_config, resolved
 from neupl.learning.plan import TrainingPlan
-from tests.helpers import ROOT, SMALL, metrics
+from tests.helpers import ROOT, SMALL, metrics, wait_until
 from tests.learning.test_loss import learner_and_batch
 from tests.training.test_schedules import GAME, MATRIX
+
+LOOPBACK = {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
 
 
 @pytest.fixture(scope="module")
 def cluster():
-    with MiniCluster() as cluster:
-        yield cluster
+    try:
+        with MiniCluster() as cluster:
+            yield cluster
+    except NoNamespaces as reason:
+        pytest.skip(str(reason))
 
 
 def test_a_users_game_trains_on_both_workers_resumes_as_a_job_and_is_evaluated(cluster):
@@ -91,7 +98,8 @@ def test_an_address_where_nothing_listens_is_told_at_once(tmp_path, monkeypatch)
             neupl.train("quick", out=tmp_path)
 
 
-def test_a_private_ray_listens_on_loopback_only(shared_ray):
+def listening_addresses():
+    """Of this process and of its private Ray."""
     (reaper,) = (
         child
         for child in filter(alive, psutil.Process().children())
@@ -106,10 +114,22 @@ def test_a_private_ray_listens_on_loopback_only(shared_ray):
             for p in family(psutil.Process(int(number)))
         ),
     ]
-    addresses = {
+    return {
         c.laddr.ip for p in private if alive(p) for c in p.net_connections() if c.status == psutil.CONN_LISTEN
     }
-    assert addresses and addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+
+
+def test_a_private_ray_listens_on_loopback_only(shared_ray):
+    assert set() < listening_addresses() <= LOOPBACK
+
+
+def test_a_private_rays_agent_logs_no_traceback(shared_ray):
+    import ray
+
+    log = Path(ray._private.worker.global_worker.node.get_logs_dir_path(), "dashboard_agent.log")
+    wait_until(lambda: log.exists() and "Loaded" in log.read_text())
+    time.sleep(2)
+    assert "Traceback" not in log.read_text() and "EventAgent" not in log.read_text()
 
 
 def test_a_private_ray_has_no_idle_process_and_takes_no_fixed_port(shared_ray):
@@ -128,6 +148,7 @@ def test_two_learners_stay_in_step_and_learn(train, monkeypatch):
     def compare_then_save(trainer):
         first, second = trainer.algorithm.on_learners(lambda learner: learner.weights())
         differences.append(max(np.abs(first[name] - second[name]).max() for name in first))
+        assert listening_addresses() <= LOOPBACK
         save(trainer)
 
     run = train(*MATRIX, "stop.env_steps=1")

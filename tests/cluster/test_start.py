@@ -1,10 +1,13 @@
 import json
+import secrets
 import subprocess
 import sys
 
 import pytest
 
-from tests.helpers import SMALL
+import neupl
+from benchmarks.mini_cluster import NoNamespaces, closed_network
+from tests.helpers import ROOT, SMALL
 
 pytestmark = pytest.mark.slow
 
@@ -53,3 +56,80 @@ def test_a_wrong_name_is_refused_without_ray(tmp_path, mistake):
 def test_a_mistake_that_shows_only_later_ends_the_early_ray(tmp_path):
     starts, error = watched(tmp_path / "run", "game.name=rws", "population.anywhere_share=0.5")
     assert starts == [False] and "restart_anywhere" in error and not (tmp_path / "run").exists()
+
+
+FAILING = """
+import psutil, ray, sys
+from neupl import RunError
+from neupl.cluster import private_ray
+from neupl.cluster.session import ray_session
+from neupl.experiment.config import Config, Resources
+
+failures, wait = [None] * int(sys.argv[1]), private_ray._once_registered
+
+def busy(*arguments):
+    if failures:
+        raise TimeoutError(failures.pop() or "too busy")
+    return wait(*arguments)
+
+private_ray._once_registered = busy
+try:
+    with ray_session(Config(resources=Resources(env_runners=0, gpus_per_learner=0)), None, print):
+        print("running" * ray.is_initialized())
+except RunError as error:
+    print(error)
+print(psutil.wait_procs(psutil.Process().children(recursive=True), 20)[1])
+"""
+
+
+@pytest.mark.parametrize(
+    ("failures", "said"), [(1, "running"), (3, "Ray did not start in 3 tries (too busy)")]
+)
+def test_a_start_that_times_out_is_tried_again_and_leaves_no_process(failures, said):
+    done = subprocess.run([sys.executable, "-c", FAILING, str(failures)], capture_output=True, text=True)
+    outcome, left = done.stdout.splitlines()
+    assert outcome.startswith(said) and (left, done.stderr) == ("[]", "")
+
+
+def test_without_ray_an_evaluation_still_writes_what_it_has(tmp_path, monkeypatch):
+    def no_ray(*_):
+        raise neupl.RunError("Ray did not start.")
+
+    monkeypatch.setattr("neupl.workflows.exploit._search", no_ray)
+    with pytest.raises(neupl.RunError, match="Ray did not start. The other results are in"):
+        neupl.evaluate(ROOT / "tests/stored/version1/light", episodes=2, exploit=True, out=tmp_path)
+    (run,) = json.loads((tmp_path / "results.json").read_text())["runs"]
+    assert run["payoffs"] and "could not be run: Ray did not start." in (tmp_path / "report.html").read_text()
+
+
+INTERRUPTED = """
+import gc, sys, neupl, neupl.cluster
+from ray.rllib.core.learner import learner_group
+import ray
+
+def interrupt(*_, **__):
+    raise KeyboardInterrupt
+
+starts, init = [], ray.init
+ray.init = lambda *arguments, **named: starts.append(named) or named and init(*arguments, **named)
+learner_group.FaultTolerantActorManager = interrupt  # the last step in building the group
+try:
+    neupl.train("quick", [*sys.argv[2:], "resources.learners=1"], out=sys.argv[1])
+except KeyboardInterrupt:
+    pass
+gc.collect()
+try:
+    ray.put(1)
+except Exception:
+    print(len(starts))
+"""
+
+
+def test_a_signal_while_learners_start_leads_to_no_second_ray(tmp_path):
+    try:
+        with closed_network(f"neupl{secrets.token_hex(3)}") as inside:
+            command = [*inside, sys.executable, "-c", INTERRUPTED, str(tmp_path / "run"), *SMALL]
+            done = subprocess.run(command, capture_output=True, text=True)
+    except NoNamespaces as reason:
+        pytest.skip(str(reason))
+    assert done.stdout == "1\n" and "Exception ignored" not in done.stderr, done.stderr

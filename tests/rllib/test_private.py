@@ -10,6 +10,7 @@ from ray.rllib.core.learner.learner_group import LearnerGroup
 from ray.rllib.core.learner.torch.torch_learner import TorchLearner
 from ray.rllib.env.env_runner_group import EnvRunnerGroup
 from ray.rllib.utils.actor_manager import FaultTolerantActorManager
+from ray.train.torch.config import _TorchBackend
 from ray.tune.trainable import Trainable
 
 
@@ -31,6 +32,9 @@ from ray.tune.trainable import Trainable
         (EnvRunnerGroup, "self._worker_manager = FaultTolerantActorManager("),
         (FaultTolerantActorManager, "self._in_flight_req_to_actor_id["),
         (FaultTolerantActorManager, "self._in_flight_req_to_actor_id[call] = (tag, id)"),
+        (LearnerGroup, "def __del__("),
+        (_TorchBackend, "_setup_torch_process_group,"),
+        (_TorchBackend, 'os.environ["MASTER_ADDR"] = '),
         (Trainable, "self._setup_logdir()"),
     ],
 )

@@ -51,6 +51,7 @@ def assess(run: TrainedRun, episodes: int, seed: int, listener: Listener) -> Run
         policy_distance=_distances(run, played.situations).tolist(),
         exact_exploitability=None if exact is None else exact.tolist(),
         exact_reference=None if reference is None else reference.tolist(),
+        untrained_agents=state.untrained_agents or None,
         config=run.config.model_dump(mode="json"),
         versions=state.versions,
     )

@@ -1,7 +1,9 @@
 """Which runs are replicates of one another, and which may be compared at all."""
 
+import json
+import zlib
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,10 +13,29 @@ from neupl.basics.errors import UserError
 from neupl.envs.batched import GameSpec
 from neupl.envs.catalogue import rules_name
 from neupl.evaluation.intervals import mean_of_replicates
-from neupl.evaluation.results import Curve, Group, RunResult, Vector
+from neupl.evaluation.results import UNNAMED_SIDES, Curve, Group, RunResult, Vector
 from neupl.experiment.config import Config, Game
-from neupl.experiment.loading import differences
+from neupl.experiment.loading import differences, flatten
 from neupl.experiment.trained import TrainedRun
+
+ALSO_AFFECT_LEARNING = {
+    "rllib.tau": 1.0,
+    "resources.learners": 0,
+    "resources.games_per_runner": None,
+    "resources.mixed_precision": False,
+}
+ONLY_FOR = {
+    "population.fp_steps": "afp",
+    "population.nash_seconds": "nash",
+    "population.nash_episodes": "nash",
+}
+IN_WORDS = {
+    "population.size": "{} agents",
+    "population.fp_steps": "{} FP steps",
+    "population.schedule": "{}",
+    "model.name": "{} network",
+}
+LONGEST_VALUE = 60
 
 
 def require_one_game(runs: Sequence[TrainedRun]) -> None:
@@ -40,30 +61,74 @@ def require_same_game(
         )
 
 
-def group_runs(runs: Sequence[RunResult]) -> list[Group]:
-    """Runs of one sampler, unless they differ in what would make a mean over them meaningless."""
-    traits = [_traits(run) for run in runs]
-    members: dict[str, list[RunResult]] = defaultdict(list)
-    for run, own in zip(runs, traits, strict=True):
-        peers = [other for peer, other in zip(runs, traits, strict=True) if peer.sampler == run.sampler]
-        telling = [trait for index, trait in enumerate(own) if any(trait != peer[index] for peer in peers)]
-        run.group = run.sampler.upper() if run.sampler in ("fp", "afp") else run.sampler.capitalize()
-        run.group += f" ({', '.join(telling)})" if telling else ""
-        members[run.group].append(run)
-    return [_group(name, replicates) for name, replicates in members.items()]
+def group_runs(runs: Sequence[RunResult], rivals: Container[str] = ()) -> list[Group]:
+    """Replicates differ only in their seed. The runs named in `rivals` are never pooled with the others."""
+    members: dict[tuple[str, bool], list[RunResult]] = defaultdict(list)
+    for run in runs:
+        members[json.dumps(learning_settings(run), sort_keys=True), run.name in rivals].append(run)
+    firsts = [replicates[0] for replicates in members.values()]
+    names = [_name(run, firsts) for run in firsts]
+    groups = []
+    for name, ((_, is_rival), replicates) in zip(names, members.items(), strict=True):
+        name += f", {UNNAMED_SIDES[is_rival]}" if names.count(name) > 1 else ""
+        for run in replicates:
+            run.group = name
+        groups.append(_group(name, replicates, _differences(replicates[0], firsts)))
+    return groups
 
 
-def _traits(run: RunResult) -> tuple[str, ...]:
-    population: dict[str, Any] = run.config["population"]
-    fp_steps = f"{population['fp_steps']} FP steps" if run.sampler == "afp" else ""
-    return f"{run.size} agents", fp_steps, population["schedule"], f"{run.config['model']['name']} network"
+def learning_settings(run: RunResult) -> dict[str, Any]:
+    """By dotted key. The number of runners is left out, since it follows the machine unless it is given."""
+    values = flatten(
+        {section: run.config.get(section, {}) for section in ("population", "model", "appo", "stop")}
+    )
+    everything = flatten(run.config)
+    values |= {key: everything.get(key, default) for key, default in ALSO_AFFECT_LEARNING.items()}
+    values["resources.learners"] = max(
+        1, values["resources.learners"]
+    )  # one remote learner is as the driver's
+    return {key: value for key, value in values.items() if ONLY_FOR.get(key, run.sampler) == run.sampler}
 
 
-def _group(name: str, runs: list[RunResult]) -> Group:
+def _differences(run: RunResult, others: Sequence[RunResult]) -> dict[str, Any]:
+    own, theirs = learning_settings(run), [learning_settings(other) for other in others]
+    keys = dict.fromkeys(key for settings in (own, *theirs) for key in settings)
+    return {
+        key: own.get(key)
+        for key in keys
+        if (key in own or key not in ONLY_FOR)
+        and any(each.get(key) != own.get(key) for each in theirs if key in each or key not in ONLY_FOR)
+    }
+
+
+def _name(run: RunResult, everyone: Sequence[RunResult]) -> str:
+    """Its sampler, and what tells it from the other groups of that sampler.
+
+    A few main keys bring other defaults with them, which are named only where those keys do not tell.
+    """
+    peers = [other for other in everyone if other.sampler == run.sampler]
+    main = {key: value for key, value in _differences(run, peers).items() if key in IN_WORDS}
+    alike = [peer for peer in peers if main.items() <= learning_settings(peer).items()]
+    telling = [IN_WORDS[key].format(value) for key, value in main.items()]
+    telling += [f"{key}={_as_typed(value)}" for key, value in _differences(run, alike).items()]
+    sampler = run.sampler.upper() if run.sampler in ("fp", "afp") else run.sampler.capitalize()
+    return f"{sampler} ({', '.join(telling)})" if telling else sampler
+
+
+def _as_typed(value: Any) -> str:
+    """A long value, such as a graph, is cut short and ends in its checksum, so that names stay distinct."""
+    text = value if isinstance(value, str) else json.dumps(value)
+    return (
+        text if len(text) <= LONGEST_VALUE else f"{text[: LONGEST_VALUE - 9]}…{zlib.crc32(text.encode()):08x}"
+    )
+
+
+def _group(name: str, runs: list[RunResult], settings: dict[str, Any]) -> Group:
     exact = [run.exact_exploitability for run in runs if run.exact_exploitability is not None]
     return Group(
         name=name,
         runs=[run.name for run in runs],
+        settings=settings,
         worst_case_payoff=_worst_case([run.within_population_exploitability for run in runs]),
         exact_worst_case_payoff=_worst_case(exact) if exact else None,
     )

@@ -26,3 +26,10 @@ def mean_of_replicates(values: FloatArray) -> MeanOfReplicates:
         return MeanOfReplicates(mean, None, None)
     reach = np.multiply.outer([-1, 1], values.std(axis=0, ddof=1) / np.sqrt(count))
     return MeanOfReplicates(mean, mean + Z90 * reach, mean + stdtrit(count - 1, UPPER_TAIL) * reach)
+
+
+def widened(mean: float, t90: list[float], replicates: int, tests: int) -> tuple[float, float]:
+    """A t-interval for one of several tests, which all hold together 90% of the time (Bonferroni)."""
+    tail = 1 - (1 - UPPER_TAIL) / tests
+    reach = (t90[1] - t90[0]) / 2 * stdtrit(replicates - 1, tail) / stdtrit(replicates - 1, UPPER_TAIL)
+    return mean - reach, mean + reach

@@ -8,7 +8,7 @@ import numpy as np
 from neupl.basics.arrays import Arrays, BoolArray, FloatArray, IntArray
 from neupl.basics.errors import UserError
 from neupl.basics.memory import reuse_freed_memory
-from neupl.envs.batched import SEATS, BatchedGame, MakeGame, Situations
+from neupl.envs.batched import ROUNDING, SEATS, BatchedGame, MakeGame, Situations
 from neupl.evaluation.metrics import Estimate
 from neupl.population.acting import RANDOM_PLAYER, by_seat, choose_actions
 from neupl.population.fixed import FixedPlayers, PlayerFactory
@@ -17,7 +17,6 @@ from neupl.population.policies import Policy, blank_memory, take_rows
 MAX_FRAMES = 100_000  # of one episode; past this a game is taken to have no end
 SITUATIONS = 1024
 IDLE = -1
-A_DRAW = 1e-5  # a return that is nearer to 0 is rounding
 
 Progress = Callable[[int, int], None]  # episodes done, of how many
 
@@ -80,6 +79,9 @@ class _Tournament:
         self._playing: IntArray = np.full(games, IDLE)  # each game's episode
         self._players: IntArray = np.zeros((games, SEATS), np.int64)
         self._returns, self._frames = np.zeros(games), np.zeros(games, np.int64)  # seat 0's return
+        self._largest = np.zeros(
+            games
+        )  # of each episode's rewards, which says how much of its return is rounding
         self._chosen = np.zeros((games * SEATS, len(spec.actions)))
         self._moments = np.zeros((2, len(pairs), SEATS))  # sums of returns and of their squares, by seat
         self._choices = np.zeros((len(pairs), SEATS, len(spec.actions)))
@@ -97,6 +99,7 @@ class _Tournament:
         self._reservoir.offer(choosing, self._rng)
         step = game.advance(actions)
         self._returns += step.rewards[:, 0]
+        np.maximum(self._largest, np.abs(step.rewards[:, 0]), out=self._largest)
         self._rewarded[
             self._playing[(step.rewards[:, 0] != 0) & (self._playing != IDLE)] // self._episodes
         ] = True
@@ -129,7 +132,7 @@ class _Tournament:
         self._playing[taken] = episodes
         pairs, seats = self._pairs[episodes // self._episodes], episodes % SEATS
         self._players[taken, seats], self._players[taken, 1 - seats] = pairs.T
-        self._returns[games] = self._frames[games] = self._memory[games] = 0
+        self._returns[games] = self._largest[games] = self._frames[games] = self._memory[games] = 0
         self._chosen.reshape(self._game.games, -1)[games] = 0
         self._game.restart(games)
         self._fixed.begin(self._players, games)
@@ -139,7 +142,8 @@ class _Tournament:
         returns = self._returns[games] * (1 - 2 * seats)
         np.add.at(self._moments[0], (pairs, seats), returns)
         np.add.at(self._moments[1], (pairs, seats), returns**2)
-        np.add.at(self._outcomes, (pairs, 1 - (returns > A_DRAW) + (returns < -A_DRAW)), 1)
+        a_draw = ROUNDING * self._largest[games]
+        np.add.at(self._outcomes, (pairs, 1 - (returns > a_draw) + (returns < -a_draw)), 1)
         for side, seat in enumerate((seats, 1 - seats)):
             np.add.at(self._choices[:, side], pairs, self._chosen[SEATS * games + seat])
             np.add.at(self._summaries[:, side], pairs, self._game.summaries[games, seat])

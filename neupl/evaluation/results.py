@@ -1,6 +1,6 @@
 """The records of results.json. docs/formats.md explains each field."""
 
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
@@ -17,6 +17,8 @@ OPTIONAL = (
     "exact_reference",
     "versus",
     "ladder",
+    "untrained_agents",
+    "search_error",
 )
 
 Vector = list[float]
@@ -57,6 +59,11 @@ class Exploiter(Record):
     @property
     def improving(self) -> bool:
         return any(attempt.improving for attempt in self.attempts if attempt.kind == self.kind)
+
+    @property
+    def best_was_trained(self) -> bool:
+        """The population's own best agent and the game's scripts compete too, and have no learning curve."""
+        return all(attempt.curve for attempt in self.attempts if attempt.kind == self.kind)
 
 
 class Score(Record):
@@ -116,6 +123,12 @@ class Ladder(Record):
         )
 
 
+class Hole(NamedTuple):
+    player: str
+    mean: float
+    stderr: float
+
+
 class RunResult(Record):
     name: str
     sampler: str
@@ -140,6 +153,8 @@ class RunResult(Record):
     exact_reference: Vector | None = None
     versus: list[Versus] | None = None
     ladder: Ladder | None = None
+    untrained_agents: list[int] | None = None
+    search_error: str | None = None  # why the search for an exploiter could not be run
     warnings: list[str] = []
     config: dict[str, Any]
     versions: dict[str, str]
@@ -158,10 +173,18 @@ class RunResult(Record):
 
     @property
     def exploitability(self) -> float | None:
-        """Of the last mixture: the exact figure, or else the best exploiter's, if there is either."""
+        """Of the last mixture: the exact figure, or else a search's. One that failed has measured nothing."""
         if self.exact_exploitability:
             return self.exact_exploitability[-1]
-        return max(0.0, self.exploiter[-1].mean) if self.exploiter else None
+        searched = self.exploiter and self.exploiter[-1].found
+        return max(hole.mean for hole in self.holes) if searched else None
+
+    @property
+    def holes(self) -> list[Hole]:
+        """Every player that clearly beats the last mixture. Each is a lower bound on its exploitability."""
+        found = [Hole("an exploiter", search.mean, search.stderr) for search in (self.exploiter or [])[-1:]]
+        found += [Hole(versus.player, -versus.mean, versus.stderr) for versus in self.versus or ()]
+        return [hole for hole in found if hole.mean > CLEARLY * hole.stderr]
 
     @property
     def mixture_vs_random(self) -> tuple[float, float]:
@@ -181,6 +204,7 @@ class Curve(Record):
 class Group(Record):
     name: str
     runs: list[str]
+    settings: dict[str, Any] = {}  # the dotted keys in which it differs from another group
     worst_case_payoff: Curve
     exact_worst_case_payoff: Curve | None
 
@@ -221,6 +245,9 @@ class Results(Record):
     def as_json(self) -> dict[str, Any]:
         """A part that was not asked for, or cannot be computed, is left out; a missing interval is null."""
         content = self.model_dump(mode="json")
+        for stored, group in zip(content["groups"], self.groups, strict=True):
+            if "settings" not in group.model_fields_set:  # as in results of release 0.3.0 and before
+                del stored["settings"]
         for record in (content, *content["runs"]):
             for key in OPTIONAL:
                 if key in record and record[key] is None:

@@ -30,6 +30,7 @@ def warnings_for(
         *_exploited(run, max_return),
     ]
     return [
+        *_untrained(run),
         *(() if run.sampler == "self" else responses),
         *_search_found_nothing(run),
         *(_nothing_learned if random_is_safe else _no_better_than_random)(run, max_return),
@@ -41,6 +42,26 @@ def claimed_at(run: RunResult, t: int) -> float | None:
     """The within-population figure for mixture t. The last mixture has none, so the one before stands in."""
     figures = run.within_population_exploitability
     return figures[min(t, len(figures)) - 1] if figures else None
+
+
+def untrained_in_words(agents: list[int], last_mixture: list[float]) -> str:
+    who = f"agents {agents[0]} to {agents[-1]} were" if len(agents) > 1 else f"agent {agents[0]} was"
+    share = sum(last_mixture[agent - 1] for agent in agents)
+    return f"{who} never trained, which leaves {share:.0%} of the last mixture untrained."
+
+
+def _untrained(run: RunResult) -> Iterator[str]:
+    if run.untrained_agents:
+        yield (
+            f"The run ended early: {untrained_in_words(run.untrained_agents, run.last_mixture)} Its figures "
+            "say little about the method. Resume it with a higher limit."
+        )
+
+
+def _train_for_longer(run: RunResult) -> str:
+    """A sequential run's agents are frozen, so a resume would not help them."""
+    sequential = run.config["population"].get("schedule") == "sequential"
+    return "Start a new run with a larger budget" if sequential else "Train for longer"
 
 
 def _clear_gap(max_return: float, stderr: FloatArray) -> FloatArray:
@@ -68,7 +89,7 @@ def _first_agent_lags(run: RunResult, max_return: float) -> Iterator[str]:
     if faces_random and earned[best] - earned[0] > _clear_gap(max_return, noise):
         yield (
             f"Agent 1 is no best response to the random player: it earns {earned[0]:+.3g}, and agent "
-            f"{best + 1} earns {earned[best]:+.3g}. Train for longer, or with another seed."
+            f"{best + 1} earns {earned[best]:+.3g}. {_train_for_longer(run)}, or with another seed."
         )
 
 
@@ -86,7 +107,7 @@ def _no_best_responses(run: RunResult, max_return: float) -> Iterator[str]:
         )
         yield (
             f"{who}: another agent earns up to {max(failing.values()):.3g} more against the same mixture. "
-            "The within-population figure is too low there. Train for longer."
+            f"The within-population figure is too low there. {_train_for_longer(run)}."
         )
 
 
@@ -103,6 +124,8 @@ def _exploited(run: RunResult, max_return: float) -> Iterator[str]:
 
 
 def _search_found_nothing(run: RunResult) -> Iterator[str]:
+    if run.search_error:
+        yield f"The search for an exploiter could not be run: {run.search_error}"
     empty = [search.t for search in run.exploiter or () if not search.found]
     if empty and not run.exact_exploitability:
         yield (
@@ -152,7 +175,7 @@ def _clear_wins(run: RunResult, max_return: float) -> FloatArray:
 def _too_few_episodes(run: RunResult, max_return: float, episodes: int) -> Iterator[str]:
     """Of up to 20 figures the widest counts. Of more, a twentieth may be wider."""
     reach = Z90 * np.quantile([*run.within_population_stderr, *run.vs_random_stderr], 0.95, method="higher")
-    if episodes < FEWEST_EPISODES or reach > WIDE_INTERVAL * max_return:
+    if episodes < FEWEST_EPISODES or (reach > WIDE_INTERVAL * max_return and not run.exact_exploitability):
         needed = max(100, 1.2 * episodes * (reach / (WIDE_INTERVAL * max_return)) ** 2)
         yield (
             f"There are too few episodes to tell: with {episodes} a pair, figures may be off by "

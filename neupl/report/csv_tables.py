@@ -1,12 +1,14 @@
 """The results as CSV files that a spreadsheet opens as they are."""
 
 import csv
+import io
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from neupl.basics.files import replace_bytes
 from neupl.evaluation.results import Matrix, Results, RunResult
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -93,9 +95,9 @@ def _write_square(path: Path, table: Matrix) -> None:
 def _write(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     cells = [[_as_text(cell) for cell in row] for row in (header, *rows)]
     plain = all(str(cell).isascii() for row in cells for cell in row)
+    csv.writer(text := io.StringIO()).writerows(cells)
     # Without the mark, Excel reads accents in the system's code page.
-    with path.open("w", newline="", encoding="utf-8" if plain else "utf-8-sig") as file:
-        csv.writer(file).writerows(cells)
+    replace_bytes(path, text.getvalue().encode("utf-8" if plain else "utf-8-sig"))
 
 
 def _as_text(cell: Any) -> Any:

@@ -28,7 +28,7 @@ def worst_case_figure(results: Results) -> Figure:
             _curve(axes, group.worst_case_payoff, f"{group.name}, {count}", colour, marker, "-")
         if group.exact_worst_case_payoff:
             _curve(axes, group.exact_worst_case_payoff, f"{group.name}, exact", colour, "", "--")
-        found = [e for run in results.runs if run.group == group.name for e in run.exploiter or ()]
+        found = [e for run in results.runs if run.group == group.name for e in run.exploiter or () if e.found]
         if found:
             points = [e.t for e in found], [-e.mean for e in found]
             axes.plot(*points, marker, color=colour, fillstyle="none", label=f"{group.name}, exploiters")
@@ -77,9 +77,13 @@ def learning_figure(name: str, lines: Iterable[Mapping[str, Any]], size: int) ->
     return figure
 
 
-def exact_figure(name: str, points: list[tuple[int, float]]) -> Figure:
+def exact_figure(name: str, points: list[tuple[int, float]], max_return: float) -> Figure:
     figure, axes = new_figure(f"Exact exploitability in training: {name}")
-    axes.plot(*np.array(points).clip(min=1e-4).T, ".-" if len(points) < MAX_MARKED else "-", color=COLOURS[0])
+    axes.plot(
+        *np.array(points).clip(min=LEAST_SHOWN * max_return).T,
+        ".-" if len(points) < MAX_MARKED else "-",
+        color=COLOURS[0],
+    )
     logarithmic(axes, "y")
     _against_frames(axes, "exact exploitability")
     return figure

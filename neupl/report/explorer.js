@@ -129,7 +129,7 @@ function drawTable() {
       pen.fillRect(column * cell, (row - 1) * cell, cell + 0.5, cell + 0.5);
       pen.fillStyle = depth > 0.6 ? "white" : "black";
       const digits = limit >= 30 ? 0 : limit >= 3 ? 1 : 2;
-      if (cell >= 28) pen.fillText(Number(mean.toFixed(digits)), (column + 0.5) * cell, (row - 0.5) * cell);
+      if (cell >= 28 && limit >= 0.02) pen.fillText(Number(mean.toFixed(digits)), (column + 0.5) * cell, (row - 0.5) * cell);
     }
   }
   const frame = Math.max(cell - 2, 8);

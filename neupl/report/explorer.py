@@ -42,7 +42,9 @@ def _chart(results: Results) -> dict[str, Any]:
                     "dotted": bool(label),
                 }
                 lines.append({"name": group.name + label, "colour": colour, **line})
-        if kind == "within-chart" and (found := [each for run in runs for each in run.exploiter or ()]):
+        if kind == "within-chart" and (
+            found := [each for run in runs for each in run.exploiter or () if each.found]
+        ):
             marks = [[search.t, *_short([search.mean])] for search in found]
             lines.append({"name": f"{group.name}, exploiters", "colour": colour, "marks": marks})
     across = "Agent" if kind == "random-chart" else "Mixture"

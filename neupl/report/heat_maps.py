@@ -14,13 +14,14 @@ from neupl.report.style import BLUE, draw_triangle, new_figure, on_triangle, sho
 
 MAX_WRITTEN = 12  # columns or rows, past which numbers no longer fit in the cells
 MAX_NAMED = 32
+LEAST_WRITTEN = 0.02  # smaller payoffs would all read 0.00, so the colour bar alone gives their size
 
 
 def payoff_figure(title: str, payoffs: FloatArray, rows: str, columns: str) -> Figure:
     figure, axes = new_figure(title, height=3.7)
-    limit = max(float(np.abs(payoffs).max()), 1e-9)
+    limit = float(np.abs(payoffs).max()) or 1.0
     digits = 0 if limit >= 10 else 1 if limit >= 1.5 or len(payoffs) > 8 else 2
-    image = _grid(axes, payoffs, "RdBu", -limit, limit, digits)
+    image = _grid(axes, payoffs, "RdBu", -limit, limit, digits if limit >= LEAST_WRITTEN else None)
     figure.colorbar(image, ax=axes, label="the row's mean return", shrink=0.85)
     axes.set(ylabel=shortened(rows, 36), xlabel=shortened(columns, 40))
     return figure

@@ -1,5 +1,6 @@
 """The paper's figures (a) to (f), and FP beside AFP on a user's own table."""
 
+import io
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from matplotlib.figure import Figure
 
 from neupl.basics.arrays import FloatArray
 from neupl.basics.errors import UserError
-from neupl.basics.files import make_folder
+from neupl.basics.files import make_folder, replace_bytes
 from neupl.matrix import cyclic, gaussian, play, transitive
 from neupl.matrix.comparisons import agresti_coull, share_ahead, trace
 from neupl.population.graphs import interaction_graph
@@ -149,7 +150,8 @@ def write_comparison(file: Path, name: str, payoffs: FloatArray, responses: int,
         style.logarithmic(axes, "x" if solved else "xy")
         axes.set(xlabel="best responses", ylabel="sum of both players' exploitability")
         axes.legend()
-        figure.savefig(make_folder(file.parent) / file.name, dpi=160)
+        figure.savefig(drawn := io.BytesIO(), format=file.suffix[1:].lower() or None, dpi=160)
+        replace_bytes(make_folder(file.parent) / file.name, drawn.getvalue())
 
 
 def _panels(count: int, height: float) -> tuple[Figure, list[Axes]]:

@@ -146,7 +146,7 @@ def _figures(results: Results, runs: Sequence[TrainedRun]) -> Iterator[tuple[str
             yield "learning", label, curves.learning_figure(name, lines, result.size)
         exact = [(line["env_steps"], line[EXACT]) for line in lines if EXACT in line]
         if len(exact) > 1:
-            yield "exact", label, curves.exact_figure(name, exact)
+            yield "exact", label, curves.exact_figure(name, exact, results.game.max_return)
         if measured := [line for line in lines if "strength" in line]:
             yield "strength", label, curves.strength_figure(name, measured)
         if result.ladder:

@@ -14,7 +14,10 @@ def exploitability_figure(results: Results) -> Figure:
     figure, axes = new_figure("How much each last mixture loses")
     for place, (group, (colour, _)) in enumerate(zip(results.groups, line_styles(), strict=False)):
         _dots(
-            axes, place, [run.exploitability or 0 for run in results.runs if run.group == group.name], colour
+            axes,
+            place,
+            [run.exploitability or 0.0 for run in results.runs if run.group == group.name],
+            colour,
         )
     axes.set_xticks(range(len(results.groups)), [shortened(group.name, 18) for group in results.groups])
     axes.set(ylabel="exact exploitability" if exact else "the best exploiter's return", ylim=(0, None))

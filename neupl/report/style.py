@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from neupl.basics.arrays import FloatArray
+from neupl.basics.files import replace_bytes
 
 # Okabe and Ito's palette. Markers and dashes tell lines apart in grey too.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
@@ -87,9 +88,10 @@ def on_triangle(shares: FloatArray) -> FloatArray:
 
 def save_figure(figure: Figure, stem: Path) -> bytes:
     """As PDF and as PNG. Returns the PNG."""
-    png = io.BytesIO()
+    png, pdf = io.BytesIO(), io.BytesIO()
     figure.savefig(png, format="png", dpi=200)
     figure.set_layout_engine("none")  # laid out once is enough
-    figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
-    Path(f"{stem}.png").write_bytes(png.getvalue())
+    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    replace_bytes(Path(f"{stem}.pdf"), pdf.getvalue())
+    replace_bytes(Path(f"{stem}.png"), png.getvalue())
     return png.getvalue()

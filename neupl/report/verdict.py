@@ -1,10 +1,12 @@
 """What the results come to, in three plain lines."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
-from neupl.evaluation.results import Comparison, Results, RunResult
+from neupl.evaluation.intervals import Z90, widened
+from neupl.evaluation.results import Comparison, Hole, Results, RunResult
 
 
 def verdict(results: Results) -> dict[str, str]:
@@ -29,7 +31,9 @@ def verdict(results: Results) -> dict[str, str]:
         "Exploitability": each_group(_exploitability),
         "Confidence": f"{_confidence(results.runs)}{_warnings(results.runs)}",
     }
-    comparisons = "\n".join(map(_comparison, results.comparisons or filter(None, [results.comparison])))
+    compared = results.comparisons or list(filter(None, [results.comparison]))
+    tests = sum(len(_measures(each)) for each in compared)
+    comparisons = "\n".join(_comparison(each, tests) + _not_compared(each, results.runs) for each in compared)
     return ({"Comparison": comparisons} if comparisons else {}) | lines
 
 
@@ -40,24 +44,42 @@ def _strength(runs: list[RunResult]) -> str:
 
 def _exploitability(runs: list[RunResult]) -> str:
     exact = [run.exact_exploitability[-1] for run in runs if run.exact_exploitability]
-    searches = [run.exploiter[-1] for run in runs if run.exploiter]
+    holes = [max(run.holes, key=lambda hole: hole.mean) for run in runs if run.holes]
     within = [figure for run in runs for figure in run.within_population_exploitability[-1:]]
     if exact:
-        return f"a best response wins exactly {np.mean(exact):z.3g} a game against it"
-    if any(search.found for search in searches):
-        return (
-            f"an exploiter wins at least {np.mean([max(0, s.mean) for s in searches]):.3g} a game against it"
-        )
-    if searches:
+        fixed = f", and {_what_wins(holes, runs)}" if holes and any(run.versus for run in runs) else ""
+        return f"a best response wins exactly {np.mean(exact):z.3g} a game against it{fixed}"
+    if holes:
+        mean, stderr = _mean_of(holes)
+        return f"at least {mean - Z90 * stderr:.3g}, since {_what_wins(holes, runs)}"
+    if any(run.exploiter for run in runs):
         return "unknown, since no attempt beat it, and that does not show that it is safe"
+    tested = (
+        "unknown, since no fixed player clearly beat it" if any(run.versus for run in runs) else "not tested"
+    )
     if within and np.mean(within) > 0 and runs[0].sampler != "self":
-        return f"not tested, but the mixture before it loses {np.mean(within):.3g} a game to the last agent"
-    return "not tested"
+        return f"{tested}, but the mixture before it loses {np.mean(within):.3g} a game to the last agent"
+    return tested
+
+
+def _what_wins(holes: list[Hole], runs: list[RunResult]) -> str:
+    (mean, stderr), players = _mean_of(holes), " or ".join(dict.fromkeys(hole.player for hole in holes))
+    some = f" in {len(holes)} of the runs, while the others' is unknown" * (len(holes) < len(runs))
+    return f"{players} wins {mean:.3g} ± {stderr:.2g} a game against it{some}"
+
+
+def _mean_of(holes: list[Hole]) -> tuple[float, float]:
+    """With the standard error of the games that were played, and not of the seeds."""
+    return float(np.mean([hole.mean for hole in holes])), math.hypot(*(hole.stderr for hole in holes)) / len(
+        holes
+    )
 
 
 def _confidence(runs: list[RunResult]) -> str:
     searches = [run.exploiter[-1] for run in runs if run.exploiter]
     exact = all(run.exact_exploitability for run in runs)
+    if not searches and not exact and any(run.search_error for run in runs):
+        return "Low, since the search for an exploiter could not be run."
     if not searches:
         return "The figure is exact." if exact else "Low, until --exploit has searched for a hole."
     attempts = [attempt for search in searches for attempt in search.attempts]
@@ -68,6 +90,11 @@ def _confidence(runs: list[RunResult]) -> str:
     if not all(search.found for search in searches):
         whose = "The search" if len(searches) == 1 else "A search"
         return f"Low. {counts} {whose} came back empty: try a larger --exploit-steps or --exploit-minutes."
+    if untrained := dict.fromkeys(search.kind for search in searches if not search.best_was_trained):
+        return (
+            f"Low. {counts} No attempt that the search trained did better than {' or '.join(untrained)}, so "
+            "it may have been too short: try a larger --exploit-steps or --exploit-minutes."
+        )
     if any(search.improving for search in searches):
         return f"{counts} The best was still improving, so a longer search would win more."
     return f"{counts} The best had levelled off, but the true figure can only be higher."
@@ -79,25 +106,42 @@ def _warnings(runs: list[RunResult]) -> str:
     return f" {who} warnings: see below." if doubted else ""
 
 
-def _comparison(comparison: Comparison) -> str:
-    """Who wins comes first. Two measures may disagree, and each is a verdict only where its interval is."""
+def _measures(comparison: Comparison) -> dict[str, tuple[float, list[float]]]:
+    """The first side's lead by each, and its 90% t-interval. One pair gives none."""
+    if comparison.rpp_ci90_t is None:
+        return {}
+    measures = {"relative population performance": (comparison.rpp_mean, comparison.rpp_ci90_t)}
+    if comparison.exploitability_gap is not None and (ends := comparison.exploitability_gap_ci90_t):
+        measures["exploitability"] = (-comparison.exploitability_gap, [-ends[1], -ends[0]])
+    return measures
+
+
+def _not_compared(comparison: Comparison, runs: list[RunResult]) -> str:
+    names = {name for pair in comparison.pairs for name in pair}
+    failed = [run.name for run in runs if run.name in names and run.exploiter and run.exploitability is None]
+    return f" Exploitability is not compared, since the search failed on {', '.join(failed)}." * bool(failed)
+
+
+def _comparison(comparison: Comparison, tests: int) -> str:
+    """Who wins comes first. Two measures may disagree, and each is a verdict only where its interval is.
+
+    The intervals are so wide that equal methods get any winner, in all the report's `tests`, one time in ten.
+    """
     (first, second), mean = comparison.sides, comparison.rpp_mean
     if comparison.rpp_ci90_t is None:
         return (
             f"{_capital(first)} against {second}: relative population performance is {mean:+z.3g} for one "
             "pair, which cannot rank the methods."
         )
-    measures = {"relative population performance": (mean, *comparison.rpp_ci90_t)}
-    if comparison.exploitability_gap is not None and (ends := comparison.exploitability_gap_ci90_t):
-        measures["exploitability"] = (-comparison.exploitability_gap, -ends[1], -ends[0])
-    winners, reasons = set(), []
-    for name, (lead, low, high) in measures.items():
+    winners, reasons, level = set(), [], f"{100 - 10 / tests:.4g}%"
+    for name, (lead, t90) in _measures(comparison).items():
+        low, high = widened(lead, t90, len(comparison.pairs), tests)
         side = first if low > 0 else second if high < 0 else "neither"
         lead, low, high = (-lead, -high, -low) if side == second else (lead, low, high)
         form = f"+z.{_decimals(high - low)}f"
         whose = f"for {first} " * (side == "neither")
         reasons.append(
-            f"{name} favours {side} ({whose}{lead:{form}}; 90% t-interval {low:{form}} to {high:{form}})"
+            f"{name} favours {side} ({whose}{lead:{form}}; {level} t-interval {low:{form}} to {high:{form}})"
         )
         winners |= {side} - {"neither"}
     if len(winners) == 1:
@@ -109,7 +153,7 @@ def _comparison(comparison: Comparison) -> str:
 
 def _decimals(width: float) -> int:
     """As many as show two digits of an interval's width."""
-    return int(np.clip(1 - np.floor(np.log10(max(width, 1e-9))), 0, 6))
+    return int(np.clip(1 - np.floor(np.log10(width or 0.01)), 0, 15))
 
 
 def _capital(text: str) -> str:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from neupl.basics.errors import UserError
+from neupl.basics.errors import RunError, UserError
 from neupl.basics.files import make_folder, replace_text
 from neupl.basics.listener import Listener
 from neupl.basics.versions import library_versions
@@ -16,9 +16,11 @@ from neupl.experiment.player_names import parse_player
 from neupl.workflows.exploit import Exploit, exploit_runs
 
 if TYPE_CHECKING:
+    from neupl.evaluation.matches import Arena
     from neupl.evaluation.results import Results, RunResult
     from neupl.experiment.trained import TrainedRun
     from neupl.population.fixed import PlayerFactory
+    from neupl.report.page import Holes
 
 Paths = str | Path | Iterable[str | Path]
 DEFAULT_EPISODES, MAX_EPISODES = 1000, 10**8
@@ -92,16 +94,12 @@ def evaluate_all(
     from neupl.evaluation.versus import play_versus
     from neupl.opponents.catalogue import mixture_of
 
-    assessed, holes = [assess(run, episodes, seed, listener) for run in trained], {}
+    assessed = [assess(run, episodes, seed, listener) for run in trained]
     for run, result in zip(trained, assessed, strict=True) if fixed else ():
         result.versus, result.ladder = play_versus(run, mixture_of(run), fixed, single, seed, listener)
-    if settings.exploit:
-        budget = settings.exploit if isinstance(settings.exploit, Exploit) else Exploit()
-        found = exploit_runs(trained, assessed, budget, folder, single, seed, settings.address, listener)
-        for result, findings in zip(assessed, found, strict=True):
-            result.exploiter = [finding.exploiter for finding in findings]
-            holes[result.name] = (findings[-1].arena, findings[-1].best)
-    results = _gather(trained[0], assessed, episodes, seed)
+    holes, failure = _search(trained, assessed, settings, folder, listener)
+    rivals_of_all = {opened[path].name for path in sides[0][1]} if len(sides) == 1 else set()
+    results = _gather(trained[0], assessed, rivals_of_all, episodes, seed)
     if sides:
         results.comparisons = []
         for side in sides:
@@ -109,11 +107,47 @@ def evaluate_all(
             results.comparisons.append(with_sides(compare(own, rivals, episodes, seed, listener), assessed))
         results.comparison = results.comparisons[0]
     if folder is not None:
-        from neupl.report.page import write_report
-
-        replace_text(folder / "results.json", json.dumps(results.as_json(), indent=1, allow_nan=False))
-        write_report(results, trained, holes, folder)
+        _write(results, trained, holes, folder)
+    if failure:
+        kept = f" The other results are in {folder / 'report.html'}." if folder else ""
+        raise RunError(f"{failure}{kept}")
     return results.as_json()
+
+
+def _search(
+    runs: list["TrainedRun"],
+    results: list["RunResult"],
+    settings: Evaluation,
+    folder: Path | None,
+    listener: Listener,
+) -> tuple["Holes", RunError | None]:
+    """Adds the exploiters to the results. A failure is handed back, so that the rest can be written first."""
+    holes: dict[str, tuple[Arena, int]] = {}
+    if not settings.exploit:
+        return holes, None
+    budget = settings.exploit if isinstance(settings.exploit, Exploit) else Exploit()
+    episodes = settings.episodes or DEFAULT_EPISODES
+    found = exploit_runs(runs, results, budget, folder, episodes, settings.seed, settings.address, listener)
+    try:
+        for findings, result in zip(found, results, strict=True):
+            result.exploiter = [finding.exploiter for finding in findings]
+            holes[result.name] = (findings[-1].arena, findings[-1].best)
+    except RunError as failure:
+        for result in (result for result in results if result.name not in holes):
+            result.search_error = str(failure).partition("\n")[0]
+        return holes, failure
+    return holes, None
+
+
+def _write(results: "Results", runs: list["TrainedRun"], holes: "Holes", folder: Path) -> None:
+    from neupl.report.leftovers import earlier_files
+    from neupl.report.page import write_report
+
+    earlier = earlier_files(folder)
+    replace_text(folder / "results.json", json.dumps(results.as_json(), indent=1, allow_nan=False))
+    for path in earlier:
+        path.unlink(missing_ok=True)
+    write_report(results, runs, holes, folder)
 
 
 def _player_factories(
@@ -170,7 +204,9 @@ def _shortest_name(path: Path, everyone: list[Path]) -> str:
     return "/".join(path.parts[-depth:]).encode(errors="replace").decode()
 
 
-def _gather(first: "TrainedRun", assessed: list["RunResult"], episodes: int, seed: int) -> "Results":
+def _gather(
+    first: "TrainedRun", assessed: list["RunResult"], rivals: set[str], episodes: int, seed: int
+) -> "Results":
     from neupl.evaluation.groups import group_runs
     from neupl.evaluation.matches import even
     from neupl.evaluation.results import GameFacts, Results
@@ -189,7 +225,7 @@ def _gather(first: "TrainedRun", assessed: list["RunResult"], episodes: int, see
         summary=list(spec.summary),
         max_return=spec.max_return,
     )
-    groups = group_runs(assessed)
+    groups = group_runs(assessed, rivals)
     return Results(
         game=game,
         episodes=even(episodes),

@@ -5,8 +5,10 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
+import neupl
 from neupl.basics.errors import UserError, did_you_mean
 from neupl.basics.listener import Listener
+from neupl.envs.foreign.options import Reading
 from neupl.experiment.checkpoints import load_newest
 from neupl.experiment.config import Config
 from neupl.experiment.loading import Overrides, differences, keys_chosen_in, load_config, parse_overrides
@@ -95,14 +97,26 @@ def _as_begun(
     base: Config, first: RunFolder, source: str | Path | Config, changes: dict[str, Any], listener: Listener
 ) -> Config:
     """A study that an earlier release began goes on with its defaults, where the user chose none."""
-    if not first.holds_a_run() or not lacks_later_settings((stored := first.read_config()).model_dump()):
+    if not first.holds_a_run() or not _is_an_earlier_releases(first):
         return base
+    stored = first.read_config()
     chosen = {*changes, *keys_chosen_in(source)}
     found = differences(stored, base, ("population", "model", "appo"))
     kept = {key: old for key, (old, _) in found.items() if key not in {*chosen, "population.sampler"}}
+    # A way to read the game that the earlier release did not have stays off.
+    said = {*stored.game.options, *load_config(source, changes).game.options}
+    off = {key: value for key, value in Reading() if key in base.game.options.keys() - said}
+    base = base.model_copy(update={"game": base.game.model_copy(update={"options": base.game.options | off})})
     if kept:
         listener.notice(f"Going on as the study began: {' '.join(f'{k}={v}' for k, v in kept.items())}")
     return load_config(base, kept)
+
+
+def _is_an_earlier_releases(run: RunFolder) -> bool:
+    if lacks_later_settings(run.read_config().model_dump()):
+        return True
+    checkpoint = load_newest(run.checkpoints, lambda _: None, with_trainer=False)
+    return checkpoint is not None and checkpoint.state.versions.get("neupl") != neupl.__version__
 
 
 def _needs_training(path: Path, wanted: Config, listener: Listener) -> bool:

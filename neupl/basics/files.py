@@ -87,11 +87,21 @@ def write_durably(path: Path, data: bytes) -> None:
         os.fsync(file.fileno())
 
 
-def replace_text(path: Path, text: str) -> None:
+def replace_bytes(path: Path, data: bytes) -> None:
     """Write so that a reader, or a crash, finds the old file or the new one and never a part."""
     partial = path.with_name(f".{path.name}.partial")
-    write_durably(partial, text.encode("utf-8", "backslashreplace"))
-    partial.replace(path)
+    try:
+        write_durably(partial, data)
+        partial.replace(path)
+    except OSError as error:  # a full disk's names no file
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        with suppress(OSError):
+            partial.unlink(missing_ok=True)
+
+
+def replace_text(path: Path, text: str) -> None:
+    replace_bytes(path, text.encode("utf-8", "backslashreplace"))
 
 
 def make_folder(path: Path) -> Path:

@@ -3,7 +3,8 @@
 import logging
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from typing import IO
 
 VERBOSE = os.environ.get("NEUPL_VERBOSE", "0") != "0"  # shows all that Ray and others say
 # On CUDA, torch would hand some products to Triton, which needs a C compiler. It reads this at its import.
@@ -13,17 +14,21 @@ LEAN_RLLIB = {"RLLIB_TEST_NO_TF_IMPORT": "1", "RLLIB_TEST_NO_JAX_IMPORT": "1"}
 
 
 @contextmanager
-def silenced_stderr() -> Iterator[None]:
+def stderr_into(file: IO[bytes]) -> Iterator[None]:
     """At the descriptor, which C++ writes to whatever Python's streams are."""
     kept = os.dup(2)
     try:
-        if not VERBOSE:
-            with open(os.devnull, "wb") as nowhere:
-                os.dup2(nowhere.fileno(), 2)
+        os.dup2(file.fileno(), 2)
         yield
     finally:
         os.dup2(kept, 2)
         os.close(kept)
+
+
+@contextmanager
+def silenced_stderr() -> Iterator[None]:
+    with open(os.devnull, "wb") as nowhere, nullcontext() if VERBOSE else stderr_into(nowhere):
+        yield
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -18,6 +19,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):  # a name that the terminal cannot show must not end the command
             stream.reconfigure(errors="backslashreplace")
     atexit.register(gc.freeze)  # or leaving would first look through all that the libraries loaded
+    os.environ["RAY_ENABLE_AUTO_CONNECT"] = "0"  # only neupl starts Ray here; see `without_auto_connect`
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(spread_lists(sys.argv[1:] if arguments is None else arguments), prog_name="neupl")

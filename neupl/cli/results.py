@@ -17,7 +17,7 @@ MAX_PRINTED_AGENTS = 12
 
 def print_results(content: dict[str, Any], folder: Path) -> None:
     results = Results.model_validate(content)
-    digits = 1 if results.game.max_return >= 10 else 2
+    digits = max(1, 2 - math.floor(math.log10(results.game.max_return)))
     print()
     for topic, line in verdict(results).items():
         print(f"{topic}: {line}".replace("\n", "\n  "))

@@ -48,6 +48,15 @@ class State(BaseModel):
     versions: dict[str, str] = {}
     sha256: dict[str, str] = {}
 
+    @property
+    def untrained_agents(self) -> list[int]:
+        """Those that a sequential run has not reached, and that still have their first weights."""
+        if not self.config.population.sequential:
+            return []
+        frozen_at = self.schedule.get("frozen_at", [])
+        begun = self.counters.env_steps > (frozen_at[-1][0] if frozen_at else 0)
+        return list(range(len(frozen_at) + begun + 1, self.config.population.size + 1))
+
 
 @dataclass(frozen=True)
 class Checkpoint:

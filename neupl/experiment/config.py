@@ -190,7 +190,8 @@ class Config(Settings):
         return self
 
     def folds(self, game: GameSpec) -> bool:
-        return self.appo.fold_forced_frames or game.turn_based
+        """Whether every frame with one legal action is passed over. Those of a seat that waits must be."""
+        return self.appo.fold_forced_frames or (game.turn_based and not game.tells_who_waits)
 
     @property
     def has_an_end(self) -> bool:

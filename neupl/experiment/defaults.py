@@ -24,7 +24,8 @@ def suited(config: Config, chosen: set[str], game: GameSpec) -> Config:
         central = suits_a_central_critic(game) and game.long != population.self_play
     values = _for_any_population(game) | {CENTRAL: central}
     if population.self_play:
-        values |= _for_self_play(game, central)
+        plays_best = game.hides_nothing if population.plays_best is None else population.plays_best
+        values |= _for_self_play(game, central, plays_best)
     elif population.size >= LARGE_POPULATION and population.sampler != "custom":
         values |= _for_a_large_population(game, population)
     if not game.compiled:
@@ -63,7 +64,7 @@ def _for_any_population(game: GameSpec) -> Values:
         "population.warm_softening": 0.0,
         "population.settle_in_order": False,
         "population.plays_best": game.hides_nothing,
-        "model.options.grid": game.grid is not None and not game.pixel_shape,
+        "model.options.grid": game.grid is not None and game.grid_is_a_board and not game.pixel_shape,
     }
 
 
@@ -82,9 +83,9 @@ def _for_looking_back_and_ahead(config: Config, game: GameSpec, trace: float | N
     return values
 
 
-def _for_self_play(game: GameSpec, central: bool) -> Values:
+def _for_self_play(game: GameSpec, central: bool, plays_best: bool) -> Values:
     anywhere = {"population.anywhere_share": 0.95 * game.starts_anywhere, "population.anywhere_frames": 48}
-    if game.hides_nothing:  # its player will not sample, so training may stay soft, and needs no damping
+    if plays_best:  # its player will not sample, so training may stay soft, and needs no damping
         return anywhere | {
             "appo.entropy_coeff": 0.2,
             "appo.final_entropy_fraction": 0.6,

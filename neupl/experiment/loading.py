@@ -8,6 +8,7 @@ from typing import Any
 from neupl.basics.errors import UserError, did_you_mean
 from neupl.basics.files import read_text, without_fence
 from neupl.basics.user_code import also_look_in, find_folder, reference_to
+from neupl.envs.foreign.options import Reading
 from neupl.experiment.config import Appo, Config
 from neupl.experiment.player_names import parse_player
 from neupl.experiment.stored import as_it_was
@@ -111,7 +112,8 @@ def config_for_resume(stored: Config, config: Config) -> Config:
 
 def differences(first: Config, second: Config, sections: Iterable[str]) -> dict[str, tuple[Any, Any]]:
     """The dotted keys in these sections whose values differ, with both values."""
-    one, other = (flatten(config.model_dump(include=set(sections))) for config in (first, second))
+    unsaid = flatten({"game": {"options": Reading().model_dump()}})
+    one, other = (unsaid | flatten(config.model_dump(include=set(sections))) for config in (first, second))
     return {key: (one.get(key), other.get(key)) for key in one | other if one.get(key) != other.get(key)}
 
 

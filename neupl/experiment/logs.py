@@ -1,5 +1,6 @@
 """metrics.jsonl and TensorBoard's event files, which a resume cuts back to its checkpoint."""
 
+import errno
 import io
 import json
 import os
@@ -58,8 +59,11 @@ class RunLog:
 
 def _append(path: Path, data: bytes) -> None:
     """All of it or none: a full disk must not leave half a record for the next one to follow."""
-    with path.open("ab", buffering=0) as file:
-        length = file.tell()
-        if file.write(data) != len(data):
-            file.truncate(length)
-            raise OSError(0, "No space left on device")
+    try:
+        with path.open("ab", buffering=0) as file:
+            length = file.tell()
+            if file.write(data) != len(data):
+                file.truncate(length)
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    except OSError as error:  # a full disk's names no file
+        raise OSError(error.errno, error.strerror, str(path)) from None

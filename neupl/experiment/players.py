@@ -69,7 +69,8 @@ class Player:
         return chances[0] if single else chances
 
     def _draw(self, observation: dict) -> int:
-        chances = self._chances_of(observation, remember=True)
+        waits = isinstance(observation, SeatView) and observation.waits
+        chances = self._chances_of(observation, remember=not waits)
         return int(self._rng.choice(len(chances), p=chances))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from neupl.basics.arrays import BoolArray, FloatArray
 from neupl.basics.errors import listed
-from neupl.evaluation.warning_rules import ALIKE_DISTANCE
+from neupl.evaluation.warning_rules import ALIKE_DISTANCE, LARGE_GAP
 
 DECISIONS, SURPRISE, REWARDED, ENDED = range(4)  # the rows of a sample's `health`
 NO_ENTROPY = 0.003  # in nats: about one decision in 3,000 differs from the favourite
@@ -51,14 +51,17 @@ class HealthWatch:
 class PopulationWatch:
     """The troubles that make a within-population figure meaningless. Each is said when it begins."""
 
-    def __init__(self) -> None:
+    def __init__(self, max_return: float) -> None:
+        self._clear_win = LARGE_GAP * max_return
         self._times_alike, self._most_decisive, self._scoring = 0, 0.0, True
 
     def warnings(self, line: Mapping[str, Any], share_done: float) -> Iterator[str]:
         """`line` is the latest of the metrics."""
         distance, decisive = line.get("policy_distance"), line.get("decisive_share")
         if distance is not None and (share_done >= GRACE_SHARE or line["updates"] >= GRACE_UPDATES):
-            self._times_alike = self._times_alike + 1 if distance < ALIKE_DISTANCE else 0
+            # Agents that beat their mixtures differ where it counts, however seldom that is.
+            winning = line.get("within_population_exploitability", 0) > self._clear_win
+            self._times_alike = self._times_alike + 1 if distance < ALIKE_DISTANCE and not winning else 0
             if self._times_alike == ALIKE_TIMES:
                 yield (
                     f"Warning: the agents play alike: a typical pair chooses differently in {distance:.0%} "

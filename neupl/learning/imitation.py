@@ -14,7 +14,7 @@ from neupl.learning.adam import Adam
 from neupl.learning.plan import TrainingPlan
 from neupl.learning.samples import MASKS
 from neupl.models.base import PopulationNetwork, arrays_of, masked
-from neupl.population.acting import by_seat, chances_of, choose_actions
+from neupl.population.acting import by_seat, chances_of, choose_actions, unless_waiting
 from neupl.population.graphs import with_random_player
 from neupl.population.policies import blank_memory, take_rows
 
@@ -60,7 +60,7 @@ def _lessons(
             memory[ended] = watched[ended] = 0
             seen, masks = by_seat(game), game.masks.reshape(players.size, -1)
             states = watched.reshape(players.size, watched.shape[2])
-            taught = chances_of(target.policy, seen, masks, np.full(players.size, teacher), states)
+            taught = chances_of(target.policy, seen, masks, unless_waiting(game, teacher).reshape(-1), states)
             choosing = np.flatnonzero(masks.sum(axis=1) > 1)
             parts.append(take_rows({**seen, MASKS: masks, TAUGHT: taught}, choosing))
             rows += max(1, len(parts[-1][MASKS]))

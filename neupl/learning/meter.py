@@ -47,8 +47,8 @@ class RunMeter:
             totals += np.bincount(learners - 1, amounts, self._agents)
         self._returns += [np.bincount(learners - 1, returns**power, self._agents) for power in range(3)]
         cells = (learners - 1) * self._table.shape[2] + opponents
-        for table, amounts in zip(self._met, (returns, None, np.abs(returns) > self._draw), strict=True):
-            table += np.bincount(cells, amounts, table.size).reshape(table.shape)
+        for table, weights in zip(self._met, (returns, None, np.abs(returns) > self._draw), strict=True):
+            table += np.bincount(cells, weights, table.size).reshape(table.shape)
 
     def add_update(self, batch: list[Sample], losses: dict[str, float]) -> None:
         """There are no losses when the batch was lost with its runner."""
@@ -115,5 +115,10 @@ def _ratio(totals: FloatArray, counts: FloatArray) -> FloatArray:
     return np.divide(totals, counts, out=np.full(totals.shape, np.nan), where=counts > 0)
 
 
+def significant(value: float) -> float:
+    """Short enough for a log, whatever the game's scale."""
+    return float(f"{value:.6g}")
+
+
 def _listed(values: FloatArray) -> list[float | None]:
-    return [None if np.isnan(value) else round(float(value), 5) for value in values]
+    return [None if np.isnan(value) else significant(value) for value in values]

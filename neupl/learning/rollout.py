@@ -121,7 +121,8 @@ class Rollout:
     def _play_frame(self) -> FloatArray:
         """Returns the episodes that ended: learner, opponent, return, length, and whether it was practice."""
         env, numbers = self.env, self._numbers
-        self._note_memory(seats := _deciding(env.game.masks, env.learning, self._fold))
+        shown = env.learning if self._fold else env.learning & ~env.game.waiting().reshape(-1)
+        self._note_memory(seats := _deciding(env.game.masks, shown, self._fold))
         actions, log_probs = env.decide()
         if self._moves is not None:
             _note_moves(env.game.masks, actions, self._moves)

@@ -9,7 +9,7 @@ from neupl.basics.errors import UserError
 from neupl.envs.batched import SEATS
 from neupl.experiment.trained import TrainedRun
 from neupl.playing.scenes import style_of, view_of
-from neupl.population.acting import by_seat, chances_of
+from neupl.population.acting import by_seat, chances_of, unless_waiting
 from neupl.population.graphs import with_random_player
 from neupl.population.policies import blank_memory, take_rows
 
@@ -82,4 +82,5 @@ class Match:
     def _agents_chances(self) -> FloatArray:
         rows = np.array([1 - self._seat])
         seen, masks = take_rows(by_seat(self.game), rows), self.game.masks[0, rows]
-        return chances_of(self._run.policy, seen, masks, np.array([self._agent]), self._memory)[0]
+        agents = unless_waiting(self.game, self._agent)[0, rows]
+        return chances_of(self._run.policy, seen, masks, agents, self._memory)[0]

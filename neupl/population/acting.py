@@ -32,6 +32,11 @@ def consulted(policy: Policy, masks: BoolArray, agents: IntArray) -> IntArray:
     return np.flatnonzero(wanted & (agents > RANDOM_PLAYER))
 
 
+def unless_waiting(game: BatchedGame, players: IntArray | int) -> IntArray:
+    """`[games, seats]` agents. The random player stands in for one that waits, whose memory then rests."""
+    return np.where(game.waiting(), RANDOM_PLAYER, players)
+
+
 def chances_of(
     policy: Policy, observations: Arrays, masks: BoolArray, agents: IntArray, memory: Float32Array
 ) -> FloatArray:
@@ -61,7 +66,7 @@ def choose_actions(
     if actions.min() < 0:
         raise UserError("The game gave a mask with no legal action. A seat that waits needs exactly one.")
     if isinstance(policy, Remembering) and policy.watching:
-        rows = consulted(policy, masks, agents)
+        rows = consulted(policy, masks, unless_waiting(game, players).reshape(-1))
     if len(rows):
         states = memory.reshape(SEATS * len(memory), memory.shape[2])
         logits = logits_of(policy, by_seat(game), agents, states, rows)

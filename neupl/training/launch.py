@@ -12,7 +12,7 @@ from neupl.learning.plan import TrainingPlan
 
 
 class Outcome(NamedTuple):
-    counters: Counters
+    state: State  # of the last checkpoint
     signal: int | None  # what asked the run to stop
 
 
@@ -38,5 +38,5 @@ def launch(
             f"{placement.env_runners} runner(s) and {max(1, placement.learners)} "
             f"{'GPU' if placement.gpus_per_learner else 'CPU'} learner(s)."
         )
-        counters = Trainer(run, plan, placement, listener, stop).train(start)
-    return Outcome(counters, stop.signal)  # only now, since a signal can come while Ray shuts down
+        state = Trainer(run, plan, placement, listener, stop).train(start)
+    return Outcome(state, stop.signal)  # only now, since a signal can come while Ray shuts down

@@ -15,7 +15,7 @@ from neupl.evaluation.matches import Arena, Matches, play_matches
 from neupl.evaluation.metrics import policy_distances
 from neupl.experiment.checkpoints import Checkpoint
 from neupl.experiment.trained import network_of
-from neupl.learning.meter import RunMeter
+from neupl.learning.meter import RunMeter, significant
 from neupl.learning.plan import TrainingPlan
 from neupl.models import PopulationNetwork
 from neupl.population.acting import RANDOM_PLAYER, probabilities
@@ -60,7 +60,7 @@ class ProgressWatch:
         figures = {"decisive_share": self._meter.decisive_share()}
         curve = self._meter.within_population_exploitability()
         if len(known := curve[~np.isnan(curve)]):
-            figures["within_population_exploitability"] = round(float(known[-1]), 8)
+            figures["within_population_exploitability"] = significant(known[-1])
         return {key: value for key, value in figures.items() if value is not None}
 
     def _exact(self, line: Mapping[str, Any], network: Network, last: bool) -> Figures:
@@ -100,7 +100,7 @@ class ProgressWatch:
         agents = drawn_evenly(with_random_player(self._schedule.graph)[newest], rounds, self._rng())
         played = self._play(policy, np.column_stack([agents, np.full(rounds, RANDOM_PLAYER)]), 1, deadline)
         figures = {
-            "vs_random": round(float(played.returns.mean.mean()), 8),
+            "vs_random": significant(played.returns.mean.mean()),
             "vs_random_games": SEATS * rounds,
         }
         # Agents with memory may differ only in what they make of it, which single situations do not show.
@@ -115,7 +115,9 @@ class ProgressWatch:
         pairs = np.array([(self._plan.config.population.size, other) for other in (RANDOM_PLAYER, *earlier)])
         network.plays_best = False  # or two snapshots would play the same two games again and again
         rounds = max(1, rounds // len(pairs))
-        returns = self._play(snapshot_policy(network), pairs, rounds, deadline).returns.mean.round(8).tolist()
+        returns = [
+            *map(significant, self._play(snapshot_policy(network), pairs, rounds, deadline).returns.mean)
+        ]
         strength = dict(zip(["random", *(f"snapshot {number}" for number in earlier)], returns, strict=True))
         return {"vs_random": returns[0], "vs_random_games": SEATS * rounds, "strength": strength}
 

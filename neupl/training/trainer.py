@@ -10,8 +10,8 @@ from neupl.basics.errors import RunError
 from neupl.basics.listener import Listener
 from neupl.cluster.placement import Placement
 from neupl.cluster.signals import StopRequest
-from neupl.evaluation.matches import A_DRAW
-from neupl.experiment.checkpoints import Checkpoint, Counters, State, load_newest, set_aside_newer
+from neupl.envs.batched import ROUNDING
+from neupl.experiment.checkpoints import Checkpoint, State, load_newest, set_aside_newer
 from neupl.experiment.run_folder import RunFolder
 from neupl.learning.health import PopulationWatch
 from neupl.learning.meter import RunMeter
@@ -42,7 +42,7 @@ class Trainer:
         self.algorithm = rllib_config(plan, placement).build_algo()
         self._healthy = placement.env_runners
 
-    def train(self, start: Checkpoint) -> Counters:
+    def train(self, start: Checkpoint) -> State:
         """`start` has no weights in a new run."""
         try:
             self._begin(start)
@@ -52,8 +52,9 @@ class Trainer:
                     self._round()
                 except LearnerLost:
                     self._recover()
-            return self.writer.saved
+            return self.writer.state(self.schedule)
         finally:
+            self._stop.settle()
             self.algorithm.stop()
 
     def _begin(self, start: Checkpoint) -> None:
@@ -62,10 +63,10 @@ class Trainer:
         self.schedule, population = _schedule(plan, state), plan.config.population
         self.snapshots = Snapshots(population.size, start.weights) if population.self_play else None
         self.nash = NashSampler(plan, self.schedule) if population.sampler == "nash" else None
-        draw = A_DRAW * plan.game.max_return
+        draw = ROUNDING * plan.game.max_return
         self.meter = RunMeter(state.counters, population.learners, plan.opponents, population.opponents, draw)
         self.progress = None if plan.attempts else ProgressWatch(plan, self.schedule, self.meter)
-        self._troubles = PopulationWatch()
+        self._troubles = PopulationWatch(plan.game.max_return)
         set_aside_newer(self._run.checkpoints, state.counters.env_steps)
         self.writer = RunWriter(self._run, plan, state, self.meter, self._listener.notice)
         weights, trainer = learners_weights(start), start.trainer

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from neupl.basics.errors import UserError
-from neupl.basics.files import make_folder, write_durably
+from neupl.basics.files import make_folder, replace_bytes
 from neupl.basics.listener import Listener
 from neupl.experiment.run_folder import find_run
 
@@ -43,9 +43,8 @@ def export(run: str | Path, *, out: str | Path, listener: Listener | None = None
             f"{trained.config.model.name} cannot be exported: the model's probabilities are off by "
             f"{difference:.2g}. A network must not branch on its inputs, or use len() for the batch's size."
         )
-    partial = make_folder(file.parent) / f".{file.name}.partial"
-    write_durably(partial, model)
-    partial.replace(file)
+    make_folder(file.parent)
+    replace_bytes(file, model)
     listener.notice(f"Wrote {file}: agents 1 to {trained.size}, with the inputs {', '.join(inputs)}.")
     return file
 

@@ -11,14 +11,23 @@ from neupl.basics.listener import Listener
 from neupl.basics.memory import paused_collector
 from neupl.basics.quiet import lean_rllib_import
 from neupl.basics.user_code import also_look_in, as_users_own
-from neupl.experiment.checkpoints import Checkpoint, checkpoint_paths, load_newest, path_for, save_checkpoint
+from neupl.experiment.checkpoints import (
+    Checkpoint,
+    State,
+    checkpoint_paths,
+    load_newest,
+    path_for,
+    save_checkpoint,
+)
 from neupl.experiment.config import Appo, Config, Model
 from neupl.experiment.defaults import suited
 from neupl.experiment.loading import Overrides, config_for_resume, load_config, resolved
 from neupl.experiment.run_folder import RunFolder
 from neupl.workflows.global_state import kept_environment, kept_global_state
+from neupl.workflows.guesses import TOLD_IN_TRAINING, as_sentence, guesses
 
 if TYPE_CHECKING:
+    from neupl.envs.batched import GameSpec
     from neupl.learning.plan import TrainingPlan
     from neupl.opponents.catalogue import Opponent
 
@@ -64,6 +73,7 @@ def train(
             resolved(settings)  # most mistakes show here, before torch is loaded
         held.enter_context(kept_global_state())
         plan = new_plan(settings, listener)
+        _tell_of(plan, None, listener)
         opponents = open_opponents(plan, run, listener)
         with run.locked():
             run.require_free()
@@ -111,14 +121,13 @@ def _resume(run: RunFolder, overrides: Overrides, address: str | None, listener:
         from neupl.training.schedule import is_finished
 
         if checkpoint and is_finished(config, checkpoint.state):
-            listener.notice(
-                f"{run.path} has reached its limit. Raise stop.minutes or stop.env_steps to go on."
-            )
+            listener.notice(f"{run.path} has reached its limit. {_how_to_go_on(checkpoint.state)}")
             return run.path
         held.enter_context(kept_global_state())  # only now, since it loads torch
-        plan = _plan(config, listener)
+        plan = _plan(config, listener, checkpoint)
         config = suited(config, set(Appo.model_fields), plan.game)  # an override may say `auto`
         plan = replace(plan, config=config)
+        _tell_of(plan, checkpoint, listener)
         opponents = open_opponents(plan, run, listener)
         listener.notice(_resume_notice(run, checkpoint))
         run.write_config(config)
@@ -128,6 +137,12 @@ def _resume(run: RunFolder, overrides: Overrides, address: str | None, listener:
             run.write_config(stored or trained_as)  # or the refused request would stick to the run
             raise
     return run.path
+
+
+def _how_to_go_on(state: State) -> str:
+    if state.config.population.sequential and not state.untrained_agents:
+        return "Its agents are frozen: to train them for longer, start a new run with a larger budget."
+    return "Raise stop.minutes or stop.env_steps to go on."
 
 
 def new_plan(config: Config, listener: Listener | None = None) -> "TrainingPlan":
@@ -150,22 +165,43 @@ def as_seen(config: Config) -> Config:
     return config.model_copy(update={"game": game.model_copy(update={"options": found | game.options})})
 
 
-def _plan(config: Config, listener: Listener) -> "TrainingPlan":
+def _plan(config: Config, listener: Listener, start: Checkpoint | None = None) -> "TrainingPlan":
+    from neupl.cluster.machine import this_machine
     from neupl.envs.probe import play_randomly
     from neupl.learning.plan import TrainingPlan
+    from neupl.training.footprint import require_room
 
     also_look_in(config.code_folder)
     played = play_randomly(config.game.name, config.game.make)
-    for topic in ("mask", "rescaled", "out of bounds"):
-        if topic in played.facts:
-            listener.notice(f"{topic.capitalize()}: {played.facts[topic]}.")
-    plan = TrainingPlan(config, played.spec)
+    for topic in (topic for topic in TOLD_IN_TRAINING if topic in played.facts):
+        listener.notice(as_sentence(topic, played.facts[topic]))
+    plan = TrainingPlan(config, _as_trained_on(played.spec, start.state.game) if start else played.spec)
+    with as_users_own(config.model.name):
+        require_room(plan, this_machine().memory)
     _try_network(plan)
     if config.rllib:
         with lean_rllib_import():
             from neupl.rllib.options import heeded
         heeded(config.rllib)
     return plan
+
+
+def _as_trained_on(today: "GameSpec", stored: "GameSpec") -> "GameSpec":
+    """A resumed network goes on reading the game as it has learned to, whatever random play suggests now."""
+    from neupl.experiment.trained import require_same_spaces
+
+    require_same_spaces("this run", stored, today)
+    kept = ("grid", "turn_based", "tells_who_waits", "entropy_coeff")
+    return replace(today, **{name: getattr(stored, name) for name in kept})
+
+
+def _tell_of(plan: "TrainingPlan", start: Checkpoint | None, listener: Listener) -> None:
+    from neupl.training.budget import budget_warnings
+
+    for topic, text in guesses(plan.config, plan.game).items():
+        listener.notice(as_sentence(topic, text))
+    for warning in budget_warnings(plan.config, plan.game, start.state if start else None):
+        listener.notice(warning)
 
 
 def open_opponents(plan: "TrainingPlan", run: RunFolder | None, listener: Listener) -> list["Opponent"]:
@@ -215,6 +251,7 @@ def _launch(
     address: str | None,
     listener: Listener,
 ) -> None:
+    from neupl.evaluation.warning_rules import untrained_in_words
     from neupl.training.launch import launch, untrained
     from neupl.training.schedule import first_graph
 
@@ -222,12 +259,16 @@ def _launch(
         if opponent.run:
             save_checkpoint(run.opponent(number), opponent.run.checkpoint, keep=1)
     plan = replace(plan, fixed=tuple(opponent.make_player for opponent in opponents))
-    counters, signal = launch(
-        run, plan, start or untrained(plan, first_graph(plan.config)), address, listener
-    )
+    state, signal = launch(run, plan, start or untrained(plan, first_graph(plan.config)), address, listener)
+    counters = state.counters
     summary = f"Saved {run.path} at {counters.env_steps:,} frames and {counters.seconds:.0f} s of training."
     if signal is not None:
         raise Stopped(f"{summary} Go on with --resume.")
+    if untrained_agents := state.untrained_agents:
+        listener.notice(
+            f"Warning: {untrained_in_words(untrained_agents, state.graph[-1])} "
+            "To train them, resume with a higher limit."
+        )
     listener.notice(summary)
 
 

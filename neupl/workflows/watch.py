@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from neupl.basics.errors import UserError
-from neupl.basics.files import make_folder
+from neupl.basics.files import make_folder, replace_bytes
 from neupl.basics.listener import Listener
 from neupl.experiment.run_folder import find_run
 from neupl.workflows.evaluate import check_options
@@ -32,7 +32,7 @@ def watch(
         trained.require_agent(agent)
     replay = record(trained.on_backend(backend) if backend else trained, first, second, seed)
     make_folder(file.parent)
-    file.write_bytes(replay.gif)
+    replace_bytes(file, replay.gif)
     listener.notice(
         f"Wrote {file}: {player_name(first)} earns {replay.first_return:+z.3g} against "
         f"{player_name(second)} in {replay.frames} frames."

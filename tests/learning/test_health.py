@@ -17,15 +17,17 @@ def test_a_trouble_is_told_once_and_again_only_after_a_recovery():
     assert "no entropy is left in agent 2," in told[1][0]
 
 
-def told(key, values, share_done=0.5, updates=100):
-    watch = PopulationWatch()
-    return [len([*watch.warnings({key: value, "updates": updates}, share_done)]) for value in values]
+def told(key, values, share_done=0.5, updates=100, **line):
+    watch = PopulationWatch(max_return=20)
+    return [len([*watch.warnings({key: value, "updates": updates, **line}, share_done)]) for value in values]
 
 
 def test_agents_that_stay_alike_are_told_of_once_they_have_had_time_to_part():
     assert told("policy_distance", [0.02, 0.02, 0.3, 0.02, None, 0.02, 0.02, 0.02]) == [0] * 6 + [1, 0]
     assert told("policy_distance", [0.02] * 4, share_done=0.01) == [0] * 4
     assert told("policy_distance", [0.02] * 4, share_done=0.001, updates=10**4) == [0, 0, 1, 0]
+    assert told("policy_distance", [0.02] * 3, within_population_exploitability=1) == [0, 0, 1]
+    assert told("policy_distance", [0.02] * 3, within_population_exploitability=9) == [0, 0, 0]
 
 
 def test_a_fall_in_decisive_games_is_told_but_a_game_of_few_is_not():

@@ -19,9 +19,7 @@ from tests.helpers import SMALL, Notices, board, constant_policy, metrics
 def test_a_python_game_is_measured_often_and_cheaply(shared_ray, tmp_path):
     """Half a minute, in which come half of the five measurements that a minute must have."""
     game = "game.name=pettingzoo:pettingzoo.classic.tictactoe_v3:env"
-    lines = metrics(
-        neupl.train("quick", [game, "resources.env_runners=0", "stop.minutes=0.5"], out=tmp_path)
-    )
+    lines = metrics(neupl.train("quick", [game, "resources.env_runners=0", "stop.minutes=0.5"], out=tmp_path))
     *earlier, last = [line for line in lines if "vs_random" in line]
     assert 2 <= len(earlier) < len(lines) - 1 and last is lines[-1]
     assert sum(line["strength_seconds"] for line in earlier) < 0.06 * last["seconds"]

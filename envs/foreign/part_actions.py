@@ -32,6 +32,7 @@ from neupl.envs.foreign.actions import (
 from neupl.envs.foreign.options import Reading
 
 MOST_PARTS, MOST_WHOLE_NUMBERS = 64, 256  # a Box of more whole numbers is cut into intervals too
+INTERVALS = 61  # of a range, in a new run. With 21, the draw within one costs a sixth of an aimer's return.
 WIDEST_BOUND = 1e9  # a wider one only means "any number"
 
 

@@ -16,7 +16,7 @@ from neupl.envs.batched import MASK, PIXELS, SEATS, VECTOR, Grid
 from neupl.envs.foreign.batch import Seat
 from neupl.envs.foreign.masks import LISTS, NAMES
 from neupl.envs.foreign.options import Reading
-from neupl.envs.foreign.part_actions import PartActions, actions_of
+from neupl.envs.foreign.part_actions import INTERVALS, PartActions, actions_of
 from neupl.envs.foreign.parts import (
     EACH,
     MAX_VECTOR,
@@ -99,13 +99,15 @@ class Layout:
         unlimited = (
             p for p in self._in_vector if isinstance(p, ListPart) and not hasattr(p.space, "max_len")
         )
+        continuous = any((own.lows < own.highs).any() for own in self.in_parts)
         found = {
             "observation_bounds": bounds_seen(self.parts, self._largest, (x.key for x in self._images if x)),
             "observation_lengths": {
                 named(part.key): max(FIRST_LENGTH, 2 * int(self._largest.get(part.key, 0)))
                 for part in unlimited
             },
-            "action_ends": any((own.lows < own.highs).any() for own in self.in_parts),
+            "action_bins": INTERVALS if continuous else None,
+            "action_ends": continuous,
         }
         return {option: value for option, value in found.items() if value}
 

@@ -146,17 +146,17 @@ def test_continuous_actions_are_learned_and_served(train, tmp_path):
     for episode in range(50):  # as docs/using.md says
         inputs = player.inputs(seen, "near")
         for number, part in enumerate(parts):
-            inputs["action_mask"] = np.isin(np.arange(8 * 21), part["outputs"])[None]
+            inputs["action_mask"] = np.isin(np.arange(8 * 63), part["outputs"])[None]
             chances = session.run(None, inputs)[0][0, part["outputs"]].astype(float)
-            choice = rng.choice(21, p=chances / chances.sum())
+            choice = rng.choice(63, p=chances / chances.sum())
             totals[episode] += rng.uniform(part["lows"][choice], part["highs"][choice])
-            inputs["observation"][0, -16:].reshape(8, 2)[number] = 1, choice / 10 - 1
+            inputs["observation"][0, -16:].reshape(8, 2)[number] = 1, choice / 31 - 1
     assert totals.mean() == pytest.approx(np.mean([*map(total, actions)]), abs=0.5)
 
     match = Match(open_run(run), 1, 0, rng)
     for _ in range(8):
         assert (
-            not (state := match.state(True))["reply"] and not state["chances"] and len(state["moves"]) == 21
+            not (state := match.state(True))["reply"] and not state["chances"] and len(state["moves"]) == 63
         )
         match.play(state["moves"][0][0])
     assert match.state(True)["over"] and match.state(True)["reply"].count("part") == 8

@@ -12,7 +12,7 @@ from neupl.experiment.config import Game
 from neupl.experiment.loading import load_config
 from neupl.opponents.catalogue import open_opponent
 from neupl.workflows.train import new_plan
-from tests.games.forms import MOVES, SIZES, FromTo
+from tests.games.forms import MOVES, SIZES, Aim, FromTo
 from tests.helpers import Notices
 
 FORMS, GYMNASIUM = "pettingzoo:tests.games.forms:", "gymnasium:tests.games.forms:"
@@ -183,6 +183,17 @@ def test_wins_of_a_millionth_are_no_draws():
     arena = Arena(Game(name=f"{FORMS}Tiny").make, 32, None)
     (outcomes,) = play_matches(arena, np.array([(0, 0)]), 600, np.random.default_rng(0)).outcomes
     assert outcomes / 600 == pytest.approx([1 / 3] * 3, abs=0.06)
+
+
+def test_the_intervals_of_a_new_run_let_an_agent_aim_well():
+    reader, game = make_reader(f"{FORMS}Aim", planned(f"{FORMS}Aim").game.options), Aim()
+    rng, scores = np.random.default_rng(0), []
+    for seed in range(40):
+        reader.read(game.reset(seed)[0]["near"], "near", {})
+        intervals = iter(1 + ((game.target + 1) / 2 * 61).astype(int))  # the first choice is the lower end
+        aimed = reader.action(lambda view: np.flatnonzero(view["action_mask"])[next(intervals)], "near", rng)  # noqa: B023
+        scores.append(game.score(aimed))
+    assert np.mean(scores) > 0.93
 
 
 def test_memory_sees_a_card_that_comes_with_one_legal_action(train):

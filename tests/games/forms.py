@@ -133,10 +133,9 @@ class FromTo(OneMove):
 
 
 class Aim(OneMove):
-    """Both see a target of eight numbers. Each number scores 1 for a hit, and 0 from `reach` away."""
+    """Both see one of four targets of eight numbers. Each number scores 1 for a hit, and 0 from 0.2 away."""
 
-    def __init__(self, targets=4, reach=0.2):
-        self.targets, self.reach = np.random.default_rng(0).uniform(-1, 1, (targets, 8)), reach
+    targets = np.random.default_rng(0).uniform(-1, 1, (4, 8))
 
     def observation_space(self, agent):
         return spaces.Box(-1, 1, (8,))
@@ -145,15 +144,14 @@ class Aim(OneMove):
         return spaces.Box(-1, 1, (8,))
 
     def reset(self, seed=None, options=None):
-        rng, self.agents = np.random.default_rng(seed), self.possible_agents[:]
-        self.target = rng.choice(self.targets) if len(self.targets) else rng.uniform(-1, 1, 8)
+        self.agents, self.target = self.possible_agents[:], np.random.default_rng(seed).choice(self.targets)
         return dict.fromkeys(self.agents, self.target.astype(np.float32)), {}
 
     def lead(self, near, far):
         return self.score(near) - self.score(far)
 
     def score(self, action):
-        return float((1 - np.abs(action - self.target) / self.reach).clip(min=0).mean())
+        return float((1 - np.abs(action - self.target) / 0.2).clip(min=0).mean())
 
 
 class Emulated(OneMove):

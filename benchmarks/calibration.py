@@ -8,8 +8,8 @@ from pathlib import Path
 import neupl
 from neupl.cluster.session import ray_session
 from neupl.evaluation.assess import assess
-from neupl.experiment.config import Config, Resources
 from neupl.experiment.trained import open_run
+from neupl.settings.schema import Config, Resources
 from neupl.workflows.exploit import exploit_runs
 
 GAMES = {

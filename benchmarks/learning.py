@@ -14,11 +14,11 @@ import neupl
 from neupl.cluster.session import ray_session
 from neupl.evaluation.assess import arena_of
 from neupl.evaluation.matches import play_matches
-from neupl.experiment.config import Config, Resources
-from neupl.experiment.loading import load_config
 from neupl.experiment.trained import open_run
 from neupl.matrix import open_game
 from neupl.opponents.catalogue import mixture_of, open_opponent
+from neupl.settings.loading import load_config
+from neupl.settings.schema import Config, Resources
 
 SCRIPTS = [f"script:neupl.envs.tinyfighter.scripts:{name}" for name in ("rusher", "poker", "counter")]
 BOARDS = {  # and the least score against each

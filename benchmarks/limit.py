@@ -9,14 +9,14 @@ from numba import njit
 from torch.utils.flop_counter import FlopCounterMode
 
 from neupl.basics.arrays import Float32Array
-from neupl.experiment.loading import load_config
 from neupl.kernels.product import aligned, multiply
 from neupl.kernels.tiles import ADD
 from neupl.learning.rollout import Rollout
 from neupl.population.matchmaking import Matchmaker
 from neupl.population.policies import snapshot_policy
 from neupl.population.wrapper import PopulationEnv
-from neupl.workflows.train import new_plan
+from neupl.settings.loading import load_config
+from neupl.workflows.planning import new_plan
 
 CORES, SIDE, PRODUCTS = 2, 64, 20_000
 

@@ -10,8 +10,8 @@ import pyspiel
 
 from neupl.envs.probe import probe
 from neupl.evaluation.matches import Arena, play_matches
-from neupl.experiment.loading import load_config
 from neupl.opponents.catalogue import open_opponent
+from neupl.settings.loading import load_config
 
 
 def main() -> None:

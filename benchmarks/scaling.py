@@ -9,8 +9,8 @@ from neupl.basics.arrays import IntArray
 from neupl.cluster.session import ray_session
 from neupl.envs import Step
 from neupl.envs.tinyfighter.game import Rules, TinyFighter
-from neupl.experiment.config import Config, Resources
 from neupl.experiment.run_folder import RunFolder
+from neupl.settings.schema import Config, Resources
 
 RUNNERS = (1, 2, 4, 8)
 

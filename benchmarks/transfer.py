@@ -10,10 +10,10 @@ import numpy as np
 import neupl
 from neupl.cluster.session import ray_session
 from neupl.envs import GameSpec
-from neupl.experiment.config import Config, Resources
 from neupl.experiment.run_folder import RunFolder
 from neupl.models.light import Options
 from neupl.models.shared import SharedNetwork
+from neupl.settings.schema import Config, Resources
 
 BARS = (8, 12)  # of the later agents' mean return against their mixtures
 NETWORKS = {"shared": "shared", "unshared": "benchmarks.transfer:Unshared", "light": "light"}

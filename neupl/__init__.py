@@ -12,6 +12,7 @@ _HOMES = {
     "RunError": "neupl.basics.errors",
     "UserError": "neupl.basics.errors",
     "check": "neupl.workflows.check",
+    "config": "neupl.workflows.config",
     "evaluate": "neupl.workflows.evaluate",
     "export": "neupl.workflows.export",
     "play": "neupl.workflows.play",

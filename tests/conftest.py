@@ -27,7 +27,7 @@ def pytest_collection_modifyitems(items):
 def shared_ray():
     """One Ray on loopback for all tests that train in this process."""
     from neupl.cluster.session import ray_session
-    from neupl.experiment.config import Config, Resources
+    from neupl.settings.schema import Config, Resources
 
     with ray_session(Config(resources=Resources(env_runners=4)), None, print):
         yield

@@ -22,10 +22,10 @@ from torch import Tensor
 from benchmarks.contenders import AGENTS, BATCH, FRAGMENT, LEARNING_RATE, serve
 from benchmarks.contenders.flat_game import GRAPH, paper_network
 from neupl.cluster.session import ray_session
-from neupl.experiment.config import Config, Resources
 from neupl.models.base import PopulationNetwork, masked
 from neupl.population.gym_view import PopulationGymEnv
 from neupl.population.policies import Policy, network_policy
+from neupl.settings.schema import Config, Resources
 
 
 class Module(TorchRLModule, ValueFunctionAPI, TargetNetworkAPI):

@@ -1,5 +1,7 @@
 """The commands on populations."""
 
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,7 +22,7 @@ from neupl.cli.options import (
     whole_number,
 )
 from neupl.cli.terminal import Terminal
-from neupl.experiment.player_names import FORMS
+from neupl.settings.player_names import FORMS
 from neupl.workflows.exploit import Exploit
 
 app = typer.Typer(
@@ -76,6 +78,17 @@ def check(
 ) -> None:
     """Say what neupl sees in a game, and what would stop it from training."""
     neupl.check(config, overrides or (), listener=Terminal())
+
+
+@app.command()
+def config(
+    config: Annotated[str, Argument(help="A bundled name, such as quick, or a YAML file.")],
+    overrides: Annotated[list[str] | None, Argument(metavar="[KEY=VALUE]...")] = None,
+) -> None:
+    """Print every setting that a run would get, as YAML, with the source of each."""
+    terminal = Terminal()
+    with redirect_stdout(sys.stderr):  # whatever a game prints
+        neupl.config(config, overrides or (), listener=terminal)
 
 
 @app.command()

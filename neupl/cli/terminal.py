@@ -14,7 +14,7 @@ BAR_WIDTH = 24
 
 class Terminal(Listener):
     def __init__(self) -> None:
-        self._live = sys.stdout.isatty()
+        self._out, self._live = sys.stdout, sys.stdout.isatty()
         self._pending = False  # a live line stands unfinished
         self._shown_at = -PIPED_SECONDS
         self._measured: Mapping[str, Any] = {}  # the latest line with matches, since not every line has them
@@ -27,7 +27,7 @@ class Terminal(Listener):
 
     def notice(self, text: str) -> None:
         self._end_line()
-        print(text, flush=True)
+        print(text, file=self._out, flush=True)
 
     def progress(self, line: Mapping[str, Any], share_done: float) -> None:
         self._measured = line if "vs_random" in line else self._measured

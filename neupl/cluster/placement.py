@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from neupl.basics.errors import UserError
 from neupl.cluster.machine import Machine
-from neupl.experiment.config import Resources
+from neupl.settings.schema import Resources
 
 RUNNERS_PER_CPU_LEARNER, RUNNERS_PER_GPU_LEARNER = 4, 16  # unless asked for; more would only wait for it
 DRIVER_BYTES, WORKER_BYTES = 1200 * 2**20, 500 * 2**20  # the driver's include Ray's own processes

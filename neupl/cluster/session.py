@@ -25,7 +25,7 @@ from neupl.cluster.orphans import descendants, end, ending_orphans
 from neupl.cluster.placement import Placement, describe, place_locally, place_on_cluster
 from neupl.cluster.quiet_ray import import_rllib, init_ray, quiet_ray
 from neupl.cluster.signals import StopRequest
-from neupl.experiment.config import Config, Resources
+from neupl.settings.schema import Config, Resources
 
 OBJECT_STORE_BYTES_PER_PROCESS = 200 * 2**20
 LEAST_OBJECT_STORE_BYTES = 80 * 2**20

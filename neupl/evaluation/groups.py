@@ -14,9 +14,9 @@ from neupl.envs.batched import GameSpec
 from neupl.envs.catalogue import rules_name
 from neupl.evaluation.intervals import mean_of_replicates
 from neupl.evaluation.results import UNNAMED_SIDES, Curve, Group, RunResult, Vector
-from neupl.experiment.config import Config, Game
-from neupl.experiment.loading import differences, flatten
 from neupl.experiment.trained import TrainedRun
+from neupl.settings.loading import differences, flatten
+from neupl.settings.schema import Config, Game
 
 ALSO_AFFECT_LEARNING = {
     "rllib.tau": 1.0,

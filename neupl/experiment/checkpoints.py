@@ -7,17 +7,17 @@ import shutil
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import safetensors.numpy
-from pydantic import BaseModel, BeforeValidator, ValidationError
+from pydantic import BaseModel, BeforeValidator, ValidationError, model_validator
 
 from neupl.basics.arrays import Arrays
 from neupl.basics.errors import UserError
 from neupl.basics.files import write_durably
 from neupl.envs.batched import GameSpec
-from neupl.experiment.config import Config
-from neupl.experiment.stored import as_it_was
+from neupl.settings.earlier_releases import as_it_was, with_games_values
+from neupl.settings.schema import Config
 
 FORMAT, VERSION = "neupl-checkpoint", 1
 STATE, WEIGHTS, TRAINER = "state.json", "weights.safetensors", "trainer.safetensors"
@@ -47,6 +47,11 @@ class State(BaseModel):
     logs: dict[str, int] = {}  # each log file's length in bytes at this moment
     versions: dict[str, str] = {}
     sha256: dict[str, str] = {}
+
+    @model_validator(mode="after")
+    def _nothing_is_left_open(self) -> Self:
+        self.config = with_games_values(self.config, self.game)
+        return self
 
     @property
     def untrained_agents(self) -> list[int]:

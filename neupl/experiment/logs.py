@@ -14,8 +14,8 @@ from tensorboard.compat.proto.event_pb2 import Event, SessionLog
 from tensorboard.summary.writer.record_writer import RecordWriter
 
 from neupl.experiment import summaries
-from neupl.experiment.config import Config
 from neupl.experiment.run_folder import RunFolder
+from neupl.settings.schema import Config
 
 METRICS_VERSION = 1
 

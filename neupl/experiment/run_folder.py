@@ -12,9 +12,11 @@ from filelock import FileLock, Timeout
 
 from neupl.basics.errors import UserError
 from neupl.basics.files import make_folder, replace_text
-from neupl.experiment.config import Config
-from neupl.experiment.loading import load_stored_config
-from neupl.experiment.yaml_text import dump_yaml
+from neupl.experiment.checkpoints import load_newest
+from neupl.settings.earlier_releases import lacks_games_values, with_games_values
+from neupl.settings.loading import load_stored_config
+from neupl.settings.schema import Config
+from neupl.settings.yaml_text import dump_yaml
 
 BUNDLED_RUNS = Path(__file__).parent / "bundled"
 
@@ -76,7 +78,10 @@ class RunFolder:
 
     def read_config(self) -> Config:
         self.require_run()
-        return load_stored_config(self.config)
+        config = load_stored_config(self.config)
+        if lacks_games_values(config) and (saved := load_newest(self.checkpoints, lambda _: None, False)):
+            return with_games_values(config, saved.state.game)
+        return config
 
     def read_metrics(self) -> Iterator[dict[str, Any]]:
         """The whole lines of metrics.jsonl; a trainer may be in the middle of the last."""

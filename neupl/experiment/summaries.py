@@ -15,9 +15,9 @@ from tensorboard.plugins.hparams import metadata as hparams
 from tensorboard.plugins.hparams.plugin_data_pb2 import HParamsPluginData
 from tensorboard.util.tensor_util import make_tensor_proto
 
-from neupl.experiment.config import Config
-from neupl.experiment.loading import flatten
-from neupl.experiment.yaml_text import dump_yaml
+from neupl.settings.loading import flatten
+from neupl.settings.schema import Config
+from neupl.settings.yaml_text import dump_yaml
 
 # By their keys in metrics.jsonl. The first four say whether a run is going well.
 PROGRESS_TAGS = {

@@ -14,11 +14,11 @@ from neupl.basics.user_code import also_look_in
 from neupl.envs import BatchedGame, GameSpec, make_batched
 from neupl.envs.catalogue import rules_name
 from neupl.experiment.checkpoints import STATE, Checkpoint, load_checkpoint, load_newest
-from neupl.experiment.config import Config
 from neupl.experiment.run_folder import RunFolder
 from neupl.models import PopulationNetwork, make_network
 from neupl.models.separate import SeparateNetworks
 from neupl.population.policies import Policy, snapshot_policy
+from neupl.settings.schema import Config
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ def network_of(checkpoint: Checkpoint) -> PopulationNetwork:
             )
         else:
             network = network_for(config, game, size)
-    network.plays_best = bool(config.population.plays_best)
+    network.plays_best = config.population.plays_best
     return load_weights(network, checkpoint.weights).eval()
 
 

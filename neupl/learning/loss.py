@@ -11,10 +11,10 @@ import torch
 from torch import Tensor
 
 from neupl.basics.arrays import Float32Array, FloatArray
-from neupl.experiment.config import Appo
 from neupl.learning import samples
 from neupl.models.base import masked
 from neupl.models.operations import replaceable
+from neupl.settings.schema import Appo
 
 LOSS_FIGURES = ("total_loss", "policy_loss", "value_loss", "explained_variance", "approx_kl", "clip_fraction")
 

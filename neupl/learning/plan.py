@@ -9,18 +9,16 @@ from neupl.envs.batched import GameSpec
 from neupl.envs.catalogue import is_foreign
 from neupl.envs.probe import random_vectors
 from neupl.experiment.checkpoints import Checkpoint
-from neupl.experiment.config import Config
 from neupl.experiment.trained import network_for
 from neupl.models import PopulationNetwork
 from neupl.models.catalogue import NETWORKS
 from neupl.population.attempts import ANYWHERE_SHARE, Attempt
 from neupl.population.fixed import PlayerFactory
 from neupl.population.matchmaking import Practice
+from neupl.settings.schema import Config
 
 MIN_SAMPLE_ROWS = 256  # fewer are not worth a message
-EXPLORING_IN_SELF_PLAY = (
-    0.5  # of the episodes. Fewer than elsewhere, since the other seat then does not learn
-)
+EXPLORING_IN_SELF_PLAY = 0.5  # of the episodes; fewer than elsewhere, as the other seat then does not learn
 
 
 @dataclass(frozen=True)
@@ -46,21 +44,16 @@ class TrainingPlan:
         return bool(self.config.appo.magnet_coeff) or self.config.population.self_play
 
     @property
-    def entropy_coeff(self) -> float:
-        given = self.config.appo.entropy_coeff
-        return self.game.entropy_coeff if given is None else given
-
-    @property
     def practice(self) -> Practice:
-        population, exploration = self.config.population, self.config.appo.exploration or 0.0
+        population = self.config.population
         if self.attempts:
             anywhere = ANYWHERE_SHARE * np.array([attempt.anywhere for attempt in self.attempts])
             return Practice(anywhere=anywhere)
         practice = Practice(
-            population.random_share or 0.0,
-            population.anywhere_share or 0.0,
-            population.anywhere_frames or 0,
-            exploration,
+            population.random_share,
+            population.anywhere_share,
+            population.anywhere_frames,
+            self.config.appo.exploration,
         )
         return practice._replace(exploring=EXPLORING_IN_SELF_PLAY) if population.self_play else practice
 

@@ -11,8 +11,6 @@ import numpy as np
 from neupl.basics.errors import UserError
 from neupl.envs.batched import GameSpec
 from neupl.evaluation.groups import require_same_game
-from neupl.experiment.config import Game
-from neupl.experiment.player_names import PlayerName, parse_player
 from neupl.experiment.run_folder import find_run
 from neupl.experiment.trained import TrainedRun, open_run
 from neupl.opponents.bots import BotPlayer
@@ -21,6 +19,8 @@ from neupl.opponents.script import script_player
 from neupl.opponents.trained import RandomPlayer, RunPlayer
 from neupl.population.fixed import PlayerFactory
 from neupl.population.graphs import with_random_player
+from neupl.settings.player_names import PlayerName, parse_player
+from neupl.settings.schema import Game
 
 
 class Opponent(NamedTuple):

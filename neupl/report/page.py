@@ -17,9 +17,7 @@ from neupl.basics.files import make_folder, replace_text
 from neupl.envs.batched import NoPicture
 from neupl.evaluation.matches import Arena
 from neupl.evaluation.results import Results, RunResult
-from neupl.experiment.loading import flatten
 from neupl.experiment.trained import TrainedRun
-from neupl.experiment.yaml_text import dump_yaml
 from neupl.report import curves, heat_maps, standings
 from neupl.report.captions import CAPTIONS
 from neupl.report.csv_tables import file_label, write_tables
@@ -27,6 +25,8 @@ from neupl.report.explorer import explorer_data
 from neupl.report.replay import player_name, record
 from neupl.report.style import house_style, save_figure
 from neupl.report.verdict import verdict
+from neupl.settings.loading import flatten
+from neupl.settings.yaml_text import dump_yaml
 
 MAX_REPLAYS, MOST_REPLAY_BYTES = 4, 700_000  # of each kind
 MOST_EMBEDDED = 4  # figures of one kind; the others are only files

@@ -26,7 +26,7 @@ from neupl.learning.samples import Broadcast, GameFailure, Sample
 from neupl.rllib import private
 from neupl.rllib.learner import PopulationLearner, Update, UpdateSettings
 from neupl.rllib.module import PopulationModule
-from neupl.rllib.options import heeded
+from neupl.rllib.options import supported_rllib_keys
 from neupl.rllib.pacing import Pacer
 from neupl.rllib.runner import PopulationRunner
 
@@ -67,7 +67,7 @@ def rllib_config(plan: TrainingPlan, placement: Placement) -> APPOConfig:
             lr=appo.lr,
             gamma=appo.gamma,
             vf_loss_coeff=appo.vf_loss_coeff,
-            entropy_coeff=plan.entropy_coeff,
+            entropy_coeff=appo.entropy_coeff,
             clip_param=appo.clip_param,
             grad_clip=appo.grad_clip,
             train_batch_size_per_learner=appo.train_batch_size,
@@ -86,7 +86,7 @@ def rllib_config(plan: TrainingPlan, placement: Placement) -> APPOConfig:
         )
         .reporting(min_time_s_per_iteration=0)
         .debugging(log_level="CRITICAL", log_sys_usage=False)
-        .update_from_dict(heeded(plan.config.rllib))
+        .update_from_dict(supported_rllib_keys(plan.config.rllib))
     )
 
 

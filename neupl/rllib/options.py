@@ -22,7 +22,7 @@ INSTEAD = {
 }
 
 
-class Heeded(Settings):
+class SupportedKeys(Settings):
     """Only those that are given reach APPOConfig."""
 
     callbacks_class: str | None = None
@@ -37,14 +37,15 @@ class Heeded(Settings):
     log_level: Literal["DEBUG", "INFO", "WARN", "WARNING", "ERROR", "CRITICAL"] = "CRITICAL"
 
 
-def heeded(given: Mapping[str, Any]) -> dict[str, Any]:
+def supported_rllib_keys(given: Mapping[str, Any]) -> dict[str, Any]:
     """The values for `APPOConfig.update_from_dict`."""
-    for key in (key for key in given if key not in Heeded.model_fields):
+    supported = SupportedKeys.model_fields
+    for key in (key for key in given if key not in supported):
         if key not in INSTEAD and not hasattr(APPOConfig(), key):
-            raise UserError(f"APPOConfig has no key rllib.{key}. {did_you_mean(key, Heeded.model_fields)}")
-        cure = f"Set {INSTEAD[key]}" if key in INSTEAD else f"It heeds {', '.join(Heeded.model_fields)}"
+            raise UserError(f"APPOConfig has no key rllib.{key}. {did_you_mean(key, supported)}")
+        cure = f"Set {INSTEAD[key]}" if key in INSTEAD else f"It heeds {', '.join(supported)}"
         raise UserError(f"rllib.{key} would have no effect: neupl's path does not read it. {cure}.")
-    values = Heeded.checked(given, "rllib.").model_dump(exclude_unset=True)
+    values = SupportedKeys.checked(given, "rllib.").model_dump(exclude_unset=True)
     if reference := values.pop("callbacks_class", None):
         values["callbacks_class"] = _callbacks(reference)
     return values

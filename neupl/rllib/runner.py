@@ -110,7 +110,7 @@ class PopulationRunner(EnvRunner):
             plan.rows_per_sample,
             appo.rollout_fragment_length,
             appo.gamma,
-            appo.reward_scale or plan.game.reward_scale,
+            appo.reward_scale,
             plan.folds,
             self.network.pixel_places(),
             self.network.central,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from neupl.envs.batched import GameSpec
 from neupl.experiment.checkpoints import State
-from neupl.experiment.config import Config
+from neupl.settings.schema import Config
 
 
 def budget_warnings(config: Config, game: GameSpec, state: State | None = None) -> Iterator[str]:

@@ -7,8 +7,8 @@ import numpy as np
 
 from neupl.basics.arrays import BoolArray, FloatArray
 from neupl.experiment.checkpoints import Counters
-from neupl.experiment.config import Config
 from neupl.population.attempts import COUNT, PARTS, SQUARES, TOTAL, Attempt
+from neupl.settings.schema import Config
 from neupl.training.schedule import Concurrent
 
 CUTS = (14, 22, 30)  # the parts after which attempts are dropped

@@ -6,8 +6,8 @@ import numpy as np
 
 from neupl.basics.arrays import BoolArray, FloatArray
 from neupl.experiment.checkpoints import Counters, State
-from neupl.experiment.config import Config, Stop
 from neupl.population.graphs import challenged, graph_with_last_mixture, own_graph, snapshot_mixtures
+from neupl.settings.schema import Config, Stop
 
 LENIENT_UPDATES = 3000  # in a run that has no budget
 # The share of self-play's snapshots that a mixture holds. Each has holes of its own, which the others cover.
@@ -92,7 +92,7 @@ class Concurrent:
         endless = min(1, counters.updates / LENIENT_UPDATES)
         left = 1 - (self.progress_of_agents(counters) if self.config.has_an_end else endless)
         needed = challenged(self.faced, len(self.config.population.opponents))
-        return np.where(needed, (self.config.appo.leniency or 0.0) * left, 0.0)
+        return np.where(needed, self.config.appo.leniency * left, 0.0)
 
     def change_due(self, counters: Counters, sampler_asks: bool) -> bool:
         """Whether it is time for a new graph, or for other agents in training."""

@@ -108,11 +108,11 @@ class Trainer:
         counters, appo = self.meter.counters, self._plan.config.appo
         progress = self.schedule.progress_of_agents(counters)
         lr = appo.lr * (1 - progress * (1 - appo.final_lr_fraction))
-        entropy = self._plan.entropy_coeff * (1 - progress * (1 - appo.final_entropy_fraction))
+        entropy = appo.entropy_coeff * (1 - progress * (1 - appo.final_entropy_fraction))
         return UpdateSettings(
             counters.updates,
             lr,
-            entropy * softness(len(progress), appo.early_softness or 0),
+            entropy * softness(len(progress), appo.early_softness),
             self.schedule.leniency(counters),
             self.schedule.shares(counters),
         )

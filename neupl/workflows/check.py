@@ -5,11 +5,11 @@ from pathlib import Path
 from neupl.basics.listener import Listener
 from neupl.envs.needs_memory import needs_memory
 from neupl.envs.probe import GAMES, RandomPlay, frames_a_second, play_randomly
-from neupl.experiment.config import Config
-from neupl.experiment.loading import Overrides, load_config, resolved
+from neupl.settings.loading import Overrides, load_config, with_full_options
+from neupl.settings.schema import Config
 from neupl.training.budget import budget_warnings
 from neupl.workflows.guesses import guesses
-from neupl.workflows.train import as_seen, new_plan, open_opponents
+from neupl.workflows.planning import open_opponents, resolved_plan, with_observed_options
 
 TIMED_GAMES, TIMED_SECONDS = 8, 0.3
 
@@ -19,7 +19,7 @@ def check(
 ) -> dict[str, str]:
     """Returns the findings by topic, and tells them to `listener`. Raises what `neupl.train` would."""
     settings, listener = load_config(config, overrides), listener or Listener()
-    settings = as_seen(resolved(settings))
+    settings = with_observed_options(with_full_options(settings))
     game = settings.game
     played = play_randomly(game.name, game.make)
     games = min(played.spec.max_batch, 256 if played.spec.compiled else TIMED_GAMES)
@@ -30,8 +30,9 @@ def check(
         found["memory"] = "what a seat saw earlier foretells its rewards, so try model.memory=64"
     for topic, text in found.items():
         listener.notice(_row(topic, text))
-    plan = new_plan(settings)
-    for topic, text in (guessed := guesses(plan.config, plan.game)).items():
+    plan, resolved = resolved_plan(settings, Listener())
+    guessed = guesses(plan.config, plan.game) | {"recipe": resolved.recipe_in_words}
+    for topic, text in guessed.items():
         listener.notice(_row(topic, text))
     open_opponents(plan, None, listener)
     for warning in budget_warnings(plan.config, plan.game):

@@ -12,7 +12,7 @@ from neupl.basics.errors import RunError, UserError
 from neupl.basics.files import make_folder, replace_text
 from neupl.basics.listener import Listener
 from neupl.basics.versions import library_versions
-from neupl.experiment.player_names import parse_player
+from neupl.settings.player_names import parse_player
 from neupl.workflows.exploit import Exploit, exploit_runs
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from neupl.envs.batched import GameSpec
-from neupl.experiment.config import Config
+from neupl.settings.schema import Config
 
 # Of a game's `facts`, those that training repeats. `neupl check` shows them all.
 TOLD_IN_TRAINING = ("form", "mask", "rescaled", "lists", "out of bounds", "OpenSpiel warns", "blind")

@@ -12,8 +12,8 @@ from typing import Any
 
 from neupl.basics.errors import RunError, UserError
 from neupl.basics.listener import Listener
-from neupl.experiment.config import Config
 from neupl.experiment.run_folder import RunFolder
+from neupl.settings.schema import Config
 from neupl.workflows.train import train
 
 

@@ -10,16 +10,16 @@ from neupl.basics.errors import UserError, did_you_mean
 from neupl.basics.listener import Listener
 from neupl.envs.foreign.options import Reading
 from neupl.experiment.checkpoints import load_newest
-from neupl.experiment.config import Config
-from neupl.experiment.loading import Overrides, differences, keys_chosen_in, load_config, parse_overrides
 from neupl.experiment.run_folder import RunFolder
-from neupl.experiment.stored import lacks_later_settings
 from neupl.population import graphs
+from neupl.settings.earlier_releases import lacks_later_settings
+from neupl.settings.loading import Overrides, differences, keys_chosen_in, load_config, parse_overrides
+from neupl.settings.schema import Config
 from neupl.workflows.evaluate import Evaluation, check_options, evaluate_all
 from neupl.workflows.exploit import Exploit
 from neupl.workflows.global_state import kept_global_state
+from neupl.workflows.planning import new_plan
 from neupl.workflows.side_by_side import train_all
-from neupl.workflows.train import new_plan
 
 SAMPLERS, CHOICES = ("fp", "afp"), (*graphs.SAMPLERS, "nash", "self")
 MAX_REPLICATES = 1000

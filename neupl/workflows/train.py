@@ -9,8 +9,6 @@ from typing import TYPE_CHECKING
 from neupl.basics.errors import RunError, UserError
 from neupl.basics.listener import Listener
 from neupl.basics.memory import paused_collector
-from neupl.basics.quiet import lean_rllib_import
-from neupl.basics.user_code import also_look_in, as_users_own
 from neupl.experiment.checkpoints import (
     Checkpoint,
     State,
@@ -19,15 +17,14 @@ from neupl.experiment.checkpoints import (
     path_for,
     save_checkpoint,
 )
-from neupl.experiment.config import Appo, Config, Model
-from neupl.experiment.defaults import suited
-from neupl.experiment.loading import Overrides, config_for_resume, load_config, resolved
 from neupl.experiment.run_folder import RunFolder
+from neupl.settings.loading import Overrides, load_config, require_resumable, with_full_options
+from neupl.settings.schema import Config, Model
 from neupl.workflows.global_state import kept_environment, kept_global_state
-from neupl.workflows.guesses import TOLD_IN_TRAINING, as_sentence, guesses
+from neupl.workflows.guesses import as_sentence, guesses
+from neupl.workflows.planning import open_opponents, resolved_plan, resumed_plan
 
 if TYPE_CHECKING:
-    from neupl.envs.batched import GameSpec
     from neupl.learning.plan import TrainingPlan
     from neupl.opponents.catalogue import Opponent
 
@@ -70,9 +67,10 @@ def train(
 
             held.enter_context(ray_ahead(settings, address))
         with paused_collector():
-            resolved(settings)  # most mistakes show here, before torch is loaded
+            with_full_options(settings)  # most mistakes show here, before torch is loaded
         held.enter_context(kept_global_state())
-        plan = new_plan(settings, listener)
+        plan, resolved = resolved_plan(settings, listener)
+        listener.notice(f"Recipe: {resolved.recipe_in_words}. `neupl config` shows every value.")
         _tell_of(plan, None, listener)
         opponents = open_opponents(plan, run, listener)
         with run.locked():
@@ -117,20 +115,20 @@ def _resume(run: RunFolder, overrides: Overrides, address: str | None, listener:
         stored = run.read_config() if run.config.exists() else None
         checkpoint = load_newest(run.checkpoints, listener.notice)
         trained_as = checkpoint.state.config if checkpoint else run.read_config()
-        config = config_for_resume(trained_as, load_config(stored or trained_as, overrides))
+        config = load_config(stored or trained_as, overrides)
+        require_resumable(trained_as, config)
         from neupl.training.schedule import is_finished
 
         if checkpoint and is_finished(config, checkpoint.state):
             listener.notice(f"{run.path} has reached its limit. {_how_to_go_on(checkpoint.state)}")
             return run.path
         held.enter_context(kept_global_state())  # only now, since it loads torch
-        plan = _plan(config, listener, checkpoint)
-        config = suited(config, set(Appo.model_fields), plan.game)  # an override may say `auto`
-        plan = replace(plan, config=config)
+        plan = resumed_plan(config, checkpoint, listener)
+        require_resumable(trained_as, plan.config)  # again, since an override may have said `auto`
         _tell_of(plan, checkpoint, listener)
         opponents = open_opponents(plan, run, listener)
         listener.notice(_resume_notice(run, checkpoint))
-        run.write_config(config)
+        run.write_config(plan.config)
         try:
             _launch(run, plan, opponents, checkpoint, address, listener)
         except UserError:
@@ -145,56 +143,6 @@ def _how_to_go_on(state: State) -> str:
     return "Raise stop.minutes or stop.env_steps to go on."
 
 
-def new_plan(config: Config, listener: Listener | None = None) -> "TrainingPlan":
-    """With the config resolved, and its game and network tried."""
-    plan = _plan(as_seen(resolved(config)), listener or Listener())
-    if config.population.anywhere_share and not plan.game.starts_anywhere:
-        raise UserError(
-            f"{config.game.name} has no restart_anywhere, so population.anywhere_share must be 0 or auto."
-        )
-    return replace(plan, config=suited(plan.config, config.appo.model_fields_set, plan.game))
-
-
-def as_seen(config: Config) -> Config:
-    """With the game's options that random play finds, unless they are given. A run stores and keeps them."""
-    from neupl.envs.catalogue import is_foreign
-    from neupl.envs.probe import play_randomly
-
-    game = config.game
-    found = play_randomly(game.name, game.make).options if is_foreign(game.name) else {}
-    return config.model_copy(update={"game": game.model_copy(update={"options": found | game.options})})
-
-
-def _plan(config: Config, listener: Listener, start: Checkpoint | None = None) -> "TrainingPlan":
-    from neupl.cluster.machine import this_machine
-    from neupl.envs.probe import play_randomly
-    from neupl.learning.plan import TrainingPlan
-    from neupl.training.footprint import require_room
-
-    also_look_in(config.code_folder)
-    played = play_randomly(config.game.name, config.game.make)
-    for topic in (topic for topic in TOLD_IN_TRAINING if topic in played.facts):
-        listener.notice(as_sentence(topic, played.facts[topic]))
-    plan = TrainingPlan(config, _as_trained_on(played.spec, start.state.game) if start else played.spec)
-    with as_users_own(config.model.name):
-        require_room(plan, this_machine().memory)
-    _try_network(plan)
-    if config.rllib:
-        with lean_rllib_import():
-            from neupl.rllib.options import heeded
-        heeded(config.rllib)
-    return plan
-
-
-def _as_trained_on(today: "GameSpec", stored: "GameSpec") -> "GameSpec":
-    """A resumed network goes on reading the game as it has learned to, whatever random play suggests now."""
-    from neupl.experiment.trained import require_same_spaces
-
-    require_same_spaces("this run", stored, today)
-    kept = ("grid", "turn_based", "tells_who_waits", "entropy_coeff")
-    return replace(today, **{name: getattr(stored, name) for name in kept})
-
-
 def _tell_of(plan: "TrainingPlan", start: Checkpoint | None, listener: Listener) -> None:
     from neupl.training.budget import budget_warnings
 
@@ -202,45 +150,6 @@ def _tell_of(plan: "TrainingPlan", start: Checkpoint | None, listener: Listener)
         listener.notice(as_sentence(topic, text))
     for warning in budget_warnings(plan.config, plan.game, start.state if start else None):
         listener.notice(warning)
-
-
-def open_opponents(plan: "TrainingPlan", run: RunFolder | None, listener: Listener) -> list["Opponent"]:
-    """`population.opponents`. Another run is taken from this one's own copy, if it has one."""
-    from neupl.opponents.catalogue import open_opponent
-
-    config, opened = plan.config, []
-    for number, name in enumerate(config.population.opponents, start=1):
-        copy = next(iter(checkpoint_paths(run.opponent(number))), None) if run else None
-        opened.append(open_opponent(name, config.game, plan.game, listener.notice, copy))
-    return opened
-
-
-def _try_network(plan: "TrainingPlan") -> None:
-    import torch
-
-    from neupl.envs.batched import PIXELS, VECTOR
-
-    network, game, agents = plan.make_network(), plan.game, torch.ones(2, dtype=torch.int64)
-    observations = {VECTOR: torch.zeros(2, game.vector_size)}
-    observations |= {PIXELS: torch.zeros(2, *game.pixel_shape, dtype=torch.uint8)} if game.pixel_shape else {}
-    with as_users_own(plan.config.model.name):
-        features = network.encode(observations)
-        if size := network.memory:
-            state = network.remember(features, torch.zeros(2, size), agents)
-            if state.shape != (2, size):
-                raise UserError(
-                    f"For 2 rows, remember must give the shape (2, {size}), not {(*state.shape,)}."
-                )
-            features = torch.cat([features, state], 1)
-        shapes = [
-            tuple(network.actor(features, agents).shape),
-            (2,) if network.central else tuple(network.critic(features, agents, agents).shape),
-        ]
-    if shapes != [(2, len(game.actions)), (2,)]:
-        raise UserError(
-            f"For 2 rows, {plan.config.model.name}'s actor and critic must give the shapes "
-            f"(2, {len(game.actions)}) and (2,), not {shapes[0]} and {shapes[1]}."
-        )
 
 
 def _launch(

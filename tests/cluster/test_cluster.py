@@ -15,8 +15,8 @@ from benchmarks.faults import Drill
 from benchmarks.learning import regrets
 from benchmarks.mini_cluster import RAY, WORKERS, Command, MiniCluster, NoNamespaces, alive, family
 from neupl.envs.probe import probe
-from neupl.experiment.loading import load_config, resolved
 from neupl.learning.plan import TrainingPlan
+from neupl.settings.loading import load_config, with_full_options
 from tests.helpers import ROOT, SMALL, metrics, wait_until
 from tests.learning.test_loss import learner_and_batch
 from tests.training.test_schedules import GAME, MATRIX
@@ -171,7 +171,7 @@ def test_no_tensor_is_made_on_the_default_device(model):
         f"model.name={model}", "appo.target_network_update_freq=2", "appo.magnet_coeff=1"
     )
     plan = TrainingPlan(
-        resolved(load_config("rws", [f"model.name={model}", "population.schedule=sequential"])),
+        with_full_options(load_config("rws", [f"model.name={model}", "population.schedule=sequential"])),
         probe("rws", {}),
     )
     network, agents = plan.make_population(), torch.tensor([1, 2, 2])

@@ -15,8 +15,8 @@ from neupl.cluster import gpus
 from neupl.cluster.machine import Machine, this_machine
 from neupl.cluster.placement import Placement, place_locally, place_on_cluster
 from neupl.cluster.session import object_store_bytes
-from neupl.experiment.config import Resources
 from neupl.rllib.algorithm import LearnerLost, PopulationAPPO
+from neupl.settings.schema import Resources
 from neupl.training import trainer
 from tests.helpers import SMALL, Notices, metrics
 

@@ -63,7 +63,7 @@ import psutil, ray, sys
 from neupl import RunError
 from neupl.cluster import private_ray
 from neupl.cluster.session import ray_session
-from neupl.experiment.config import Config, Resources
+from neupl.settings.schema import Config, Resources
 
 failures, wait = [None] * int(sys.argv[1]), private_ray._once_registered
 

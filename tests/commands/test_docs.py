@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import neupl
-from neupl.experiment.config import Config
+from neupl.settings.schema import Config
 from tests.helpers import ROOT, SMALL, blocks, command, metrics, python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -45,10 +45,38 @@ np.testing.assert_allclose(chances(1, 2, seat=0), player.probabilities(inputs)[0
 
 
 def test_the_readers_own_batched_game_and_network_train(tmp_path):
-    for name, code in zip(("pennies", "my_network"), blocks("own-games.md", "python"), strict=True):
+    for name, code in zip(("pennies", "my_network"), blocks("own-games.md", "python")[1:], strict=True):
         (tmp_path / f"{name}.py").write_text(code)
     own = shlex.split(blocks("own-games.md", "sh")[-1])[1:]
     assert command(*own, *SMALL, cwd=tmp_path).returncode == 0
+
+
+JOINED_ACTIONS = """
+import gymnasium, numpy as np
+
+class HockeyEnv(gymnasium.Env):
+    observation_space, action_space = gymnasium.spaces.Box(-1, 1, (3,)), gymnasium.spaces.Box(-1, 1, (8,))
+
+    def reset(self, seed=None):
+        return np.ones(3, np.float32), {}
+
+    def obs_agent_two(self):
+        return -np.ones(3, np.float32)
+
+    def step(self, action):
+        return np.ones(3, np.float32), float(action[:4].sum() - action[4:].sum()), True, False, {}
+"""
+
+
+def test_the_wrapper_that_a_refusal_points_to_makes_the_game_fit(tmp_path):
+    (tmp_path / "hockey").mkdir()
+    (tmp_path / "hockey/hockey_env.py").write_text(JOINED_ACTIONS)
+    (tmp_path / "two_players.py").write_text(blocks("own-games.md", "python")[0])
+    refused = command("check", "quick", "game.name=gymnasium:hockey.hockey_env:HockeyEnv", cwd=tmp_path)
+    heading = re.search(r'"(.*)" in docs/own-games.md', refused.stderr)[1]
+    assert f"### {heading}" in (ROOT / "docs/own-games.md").read_text()
+    wrapped = command("check", "quick", "game.name=gymnasium:two_players:TwoPlayers", cwd=tmp_path)
+    assert wrapped.returncode == 0 and "by their position" in wrapped.stdout
 
 
 def test_every_key_and_metric_is_explained(learned):

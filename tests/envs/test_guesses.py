@@ -8,10 +8,10 @@ from neupl.envs import make_batched
 from neupl.envs.catalogue import make_reader
 from neupl.envs.probe import probe, random_actions
 from neupl.evaluation.matches import Arena, play_matches
-from neupl.experiment.config import Game
-from neupl.experiment.loading import load_config
 from neupl.opponents.catalogue import open_opponent
-from neupl.workflows.train import new_plan
+from neupl.settings.loading import load_config
+from neupl.settings.schema import Game
+from neupl.workflows.planning import new_plan
 from tests.games.forms import MOVES, SIZES, Aim, FromTo
 from tests.helpers import Notices
 

@@ -4,11 +4,11 @@ import pytest
 import neupl
 from neupl.envs import make_batched
 from neupl.envs.probe import probe, random_actions
-from neupl.experiment.loading import load_config
 from neupl.learning.rollout import Rollout
 from neupl.population.matchmaking import Matchmaker
 from neupl.population.wrapper import PopulationEnv
-from neupl.workflows.train import new_plan
+from neupl.settings.loading import load_config
+from neupl.workflows.planning import new_plan
 from tests.helpers import ROOT, command, constant_policy, metrics
 
 DUEL, RELAY = "pettingzoo:tests.games.own:Duel", "pettingzoo:tests.games.own:Relay"

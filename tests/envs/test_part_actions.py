@@ -9,8 +9,8 @@ from neupl.envs import make_batched
 from neupl.envs.catalogue import make_reader
 from neupl.envs.probe import probe, random_actions
 from neupl.evaluation.matches import Arena, play_matches
-from neupl.experiment.config import Game
 from neupl.opponents.catalogue import open_opponent
+from neupl.settings.schema import Game
 from tests.games.continuous import SPACES, duel_exploitability, total
 
 LARGER = "pettingzoo:tests.games.continuous:Larger"

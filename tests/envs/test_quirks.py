@@ -8,8 +8,8 @@ import neupl
 from neupl.envs import make_batched
 from neupl.envs.foreign.actions import Actions
 from neupl.envs.probe import random_actions
-from neupl.experiment.loading import load_config
-from neupl.workflows.train import new_plan
+from neupl.settings.loading import load_config
+from neupl.workflows.planning import new_plan
 from tests.games import quirks
 from tests.helpers import ROOT
 

@@ -7,15 +7,15 @@ import torch
 
 import neupl
 from neupl.envs import make_batched
-from neupl.experiment.config import Appo
-from neupl.experiment.loading import load_config
 from neupl.experiment.trained import open_run
 from neupl.learning.loss import Coefficients, Outputs, Rows, appo_loss
 from neupl.learning.rollout import Rollout
 from neupl.population.acting import choose_actions
 from neupl.population.matchmaking import Matchmaker
 from neupl.population.wrapper import PopulationEnv
-from neupl.workflows.train import new_plan
+from neupl.settings.loading import load_config
+from neupl.settings.schema import Appo
+from neupl.workflows.planning import new_plan
 
 PAYOFFS, LOGITS = torch.tensor([1.0, -2, 3]), torch.tensor([2.0, 1, -3])
 CARDS = slice(2, 5)  # in Kuhn poker's vector

@@ -11,8 +11,6 @@ from ray.rllib.core import DEFAULT_MODULE_ID
 from neupl.cluster.placement import Placement
 from neupl.envs import make_batched
 from neupl.envs.probe import probe
-from neupl.experiment.config import Appo
-from neupl.experiment.loading import load_config, resolved
 from neupl.kernels import standing_in
 from neupl.learning.loss import Coefficients, Outputs, Rows, appo_loss, losses, vtrace
 from neupl.learning.plan import TrainingPlan
@@ -22,11 +20,13 @@ from neupl.population.matchmaking import Matchmaker
 from neupl.population.policies import network_policy
 from neupl.population.wrapper import PopulationEnv
 from neupl.rllib.algorithm import rllib_config
+from neupl.settings.loading import load_config, with_full_options
+from neupl.settings.schema import Appo
 from neupl.training.schedule import first_graph
 
 
 def learner_and_batch(*overrides):
-    config = resolved(
+    config = with_full_options(
         load_config("paper-tinyfighter", ["population.size=4", "game.options.frames=40", *overrides])
     )
     plan, graph = TrainingPlan(config, probe("tinyfighter", {})), first_graph(config)[:-1]

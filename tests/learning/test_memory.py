@@ -9,7 +9,6 @@ from neupl.envs.batched import MEMORY, VECTOR, GameSpec
 from neupl.envs.needs_memory import needs_memory
 from neupl.evaluation.exact import tabulate
 from neupl.evaluation.matches import Arena, play_matches
-from neupl.experiment.config import Game
 from neupl.kernels import standing_in
 from neupl.learning.rollout import Rollout
 from neupl.learning.samples import ACTIONS, AGENTS, LOG_PROBS, LOSS_MASK, MASKS, STARTS
@@ -19,6 +18,7 @@ from neupl.population.acting import chances_of
 from neupl.population.matchmaking import Matchmaker
 from neupl.population.policies import Remembering, joined_policy, network_policy, snapshot_policy
 from neupl.population.wrapper import PopulationEnv
+from neupl.settings.schema import Game
 from tests.helpers import Counting
 
 NETWORKS = ["shared", "light", "independent", "paper", "tests.games.cues:Recurrent"]

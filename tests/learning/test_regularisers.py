@@ -5,9 +5,9 @@ import pytest
 import torch
 
 from neupl.experiment.checkpoints import Counters
-from neupl.experiment.config import Appo
-from neupl.experiment.loading import load_config
 from neupl.learning.loss import Coefficients, Outputs, Rows, appo_loss, lenient
+from neupl.settings.loading import load_config
+from neupl.settings.schema import Appo
 from neupl.training.schedule import Concurrent, first_graph
 
 

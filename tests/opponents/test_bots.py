@@ -9,9 +9,9 @@ from neupl.envs import make_batched
 from neupl.envs.probe import random_actions
 from neupl.envs.rws import scripts
 from neupl.evaluation.matches import Arena, play_matches
-from neupl.experiment.config import Game
-from neupl.experiment.loading import load_config
 from neupl.opponents.catalogue import open_opponent
+from neupl.settings.loading import load_config
+from neupl.settings.schema import Game
 
 SPECIALISTS = [f"script:neupl.envs.rws.scripts:{kind}" for kind in ("rock", "paper", "scissors")]
 

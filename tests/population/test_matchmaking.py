@@ -7,11 +7,11 @@ from scipy.stats import chisquare
 import neupl
 from neupl.envs import make_batched
 from neupl.envs.tinyfighter.game import HEALTH, POSITION
-from neupl.experiment.loading import load_config
 from neupl.learning.rollout import Rollout
 from neupl.population.matchmaking import Matchmaker, Practice
 from neupl.population.wrapper import PopulationEnv
-from neupl.workflows.train import new_plan
+from neupl.settings.loading import load_config
+from neupl.workflows.planning import new_plan
 from tests.helpers import Counting, constant_policy
 
 

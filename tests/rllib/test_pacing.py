@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from neupl.experiment.checkpoints import Counters
-from neupl.experiment.config import Resources
 from neupl.learning.meter import RunMeter
 from neupl.learning.samples import Episodes, Sample
 from neupl.rllib import algorithm
 from neupl.rllib.pacing import Pacer
+from neupl.settings.schema import Resources
 from tests.helpers import metrics
 
 UPDATE_SECONDS, FRAMES = 0.01, 100

@@ -6,18 +6,15 @@ import torch
 
 import neupl
 from neupl.envs import make_batched
-from neupl.envs.probe import probe
 from neupl.experiment.checkpoints import Counters, load_newest
-from neupl.experiment.config import Appo
-from neupl.experiment.defaults import suited
-from neupl.experiment.loading import load_config, load_stored_config
 from neupl.learning.rollout import Rollout
 from neupl.models.per_agent import slowed
 from neupl.population.matchmaking import Matchmaker, Practice
 from neupl.population.wrapper import PopulationEnv
+from neupl.settings.loading import load_config
 from neupl.training.schedule import Concurrent, first_graph
-from neupl.workflows.train import new_plan
-from tests.helpers import ROOT, metrics
+from neupl.workflows.planning import new_plan
+from tests.helpers import metrics
 
 CHANCES = np.array([0.9, 0.098, 0.002])
 
@@ -95,10 +92,3 @@ def test_twenty_agents_in_sequence_come_near_exact_responses(train):
     assert result["exact_exploitability"][-1] < 1.5 * result["exact_reference"][-1]
     frozen_at = [frames for frames, _ in load_newest(run / "checkpoints", print).state.schedule["frozen_at"]]
     assert np.diff(frozen_at) == pytest.approx(100_000, rel=0.1) and metrics(run)[-1]["dropped_frames"] < 2e5
-
-
-def test_a_large_run_of_an_earlier_release_resumes_with_the_settings_that_it_had():
-    stored = load_stored_config(ROOT / "tests/stored/release0.2.0/opponents/config.yaml")
-    large = load_config(stored, {"population.size": 65})
-    assert large.appo.entropy_coeff is None
-    assert suited(large, set(Appo.model_fields), probe("tinyfighter", {})) == large

@@ -10,9 +10,9 @@ import pytest
 
 import neupl
 from neupl.basics import files
-from neupl.experiment.loading import load_config
+from neupl.settings.loading import load_config
 from neupl.training.footprint import SAVED_COPIES, network_bytes
-from neupl.workflows.train import new_plan
+from neupl.workflows.planning import new_plan
 from tests.helpers import ROOT, SMALL, Notices, newest, started, wait_until
 
 STORED = ROOT / "tests/stored"

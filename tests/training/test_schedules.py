@@ -6,8 +6,8 @@ import neupl
 from benchmarks.learning import regrets
 from neupl.envs.probe import probe
 from neupl.experiment.checkpoints import checkpoint_paths, load_checkpoint, load_newest
-from neupl.experiment.loading import load_config
 from neupl.models import make_network
+from neupl.settings.loading import load_config
 from tests.helpers import SMALL, board
 
 GAME = "gaussian:6x5"

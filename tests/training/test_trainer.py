@@ -13,10 +13,10 @@ from neupl.envs.probe import probe
 from neupl.envs.tinyfighter.game import KICK, LEFT, NOTHING
 from neupl.experiment import checkpoints
 from neupl.experiment.checkpoints import checkpoint_paths
-from neupl.experiment.loading import load_config, resolved
 from neupl.learning.plan import TrainingPlan
 from neupl.learning.samples import Broadcast
 from neupl.rllib.algorithm import rllib_config
+from neupl.settings.loading import load_config, with_full_options
 from neupl.training.trainer import Trainer
 from neupl.workflows.train import Stopped
 from tests.helpers import SMALL, board, command, metrics, newest, started, wait_until
@@ -50,7 +50,7 @@ def test_tensorboard_has_each_agents_curves_the_losses_and_the_payoff_table(lear
 
 
 def test_new_weights_reach_a_remote_runner_for_both_seats(shared_ray):
-    config = resolved(load_config("quick", [*SMALL, "population.size=2", "game.options.frames=10"]))
+    config = with_full_options(load_config("quick", [*SMALL, "population.size=2", "game.options.frames=10"]))
     plan = TrainingPlan(config, probe("tinyfighter", {}))
     algorithm = rllib_config(plan, Placement(1, 0, 0, 1)).build_algo()
     try:

@@ -3,8 +3,8 @@ import time
 import pytest
 
 from neupl import UserError
-from neupl.experiment.loading import bundled_configs, differences, load_config, resolved
 from neupl.experiment.run_folder import RunFolder
+from neupl.settings.loading import bundled_configs, differences, load_config, with_full_options
 from tests.helpers import command
 
 TEXT = "# café\npopulation:\n  sampler: AFP\nappo:\n  lr: 3e-4\nstop:\n  env_steps: 1e6\nseed: 1_000_000\n"
@@ -26,7 +26,7 @@ def test_a_config_pasted_with_its_fence_reads_the_same(tmp_path):
 
 @pytest.mark.parametrize("name", bundled_configs())
 def test_a_resolved_config_reads_back_the_same(name, tmp_path):
-    config, run = resolved(load_config(name)), RunFolder(tmp_path)
+    config, run = with_full_options(load_config(name)), RunFolder(tmp_path)
     run.write_config(config)
     assert run.read_config() == config
 
@@ -70,7 +70,7 @@ def test_options_stay_between_the_networks_that_have_the_same_ones():
 )
 def test_a_mistake_names_its_cause(override, message):
     with pytest.raises(UserError, match=message):
-        resolved(load_config("quick", [override]))
+        with_full_options(load_config("quick", [override]))
 
 
 @pytest.mark.parametrize(

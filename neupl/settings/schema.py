@@ -6,8 +6,8 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from neupl.basics.settings import NoneIfAuto, Settings
 from neupl.envs import BatchedGame, GameSpec, make_batched
-from neupl.experiment.player_names import parse_player
 from neupl.population.graphs import SAMPLERS
+from neupl.settings.player_names import parse_player
 
 AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 if TYPE_CHECKING:
@@ -25,7 +25,19 @@ class Game(Settings):
         return make_batched(self.name, games, seed, self.options, self.rewards)
 
 
-class Population(Settings):
+class FilledByRecipe(Settings):
+    """Its defaults are the base, which a recipe replaces. `auto` and `null` are like leaving a key out."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _auto_is_not_given(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return values
+        auto = {key for key in cls.model_fields if values.get(key) in (None, "auto", "Auto", "AUTO")}
+        return {key: value for key, value in values.items() if key not in auto}
+
+
+class Population(FilledByRecipe):
     size: int = Field(6, ge=1, le=1024)
     sampler: Annotated[Sampler, AnyCase] = "afp"
     fp_steps: int = Field(2, ge=0)
@@ -34,19 +46,19 @@ class Population(Settings):
     nash_episodes: int = Field(200, ge=2)
     schedule: Annotated[Literal["concurrent", "sequential"], AnyCase] = "concurrent"
     steps_per_agent: int | None = Field(None, ge=1)
-    warm_start: Annotated[bool | None, NoneIfAuto] = None
-    warm_softening: Annotated[float | None, NoneIfAuto] = Field(None, ge=0, le=1)
-    settle_in_order: Annotated[bool | None, NoneIfAuto] = None
-    random_share: Annotated[float | None, NoneIfAuto] = Field(None, ge=0, lt=1)
-    anywhere_share: Annotated[float | None, NoneIfAuto] = Field(None, ge=0, lt=1)
-    anywhere_frames: Annotated[int | None, NoneIfAuto] = Field(None, ge=0)
-    plays_best: Annotated[bool | None, NoneIfAuto] = None
+    warm_start: bool = False
+    warm_softening: float = Field(0.0, ge=0, le=1)
+    settle_in_order: bool = False
+    random_share: float = Field(0.0, ge=0, lt=1)
+    anywhere_share: float = Field(0.0, ge=0, lt=1)
+    anywhere_frames: int = Field(0, ge=0)
+    plays_best: bool = False
     opponents: list[str] = Field([], max_length=64)
 
     @field_validator("opponents", mode="before")
     @classmethod
     def _players_are_named_once(cls, value: Any) -> Any:
-        names = [value] if isinstance(value, str) else [] if value is None else value
+        names = [value] if isinstance(value, str) else value
         for name in (name for name in names if isinstance(name, str)) if isinstance(names, list) else ():
             parse_player(name)
             if names.count(name) > 1:
@@ -112,28 +124,28 @@ class Model(Settings):
     options: dict[str, Any] = {}
 
 
-class Appo(Settings):
+class Appo(FilledByRecipe):
     lr: float = Field(4e-3, gt=0)
     gamma: float = Field(0.99, ge=0, le=1)
     vf_loss_coeff: float = Field(0.5, ge=0)
-    entropy_coeff: Annotated[float | None, NoneIfAuto] = Field(None, ge=0)
+    entropy_coeff: float = Field(0.04, ge=0)
     clip_param: float = Field(0.2, gt=0)
     grad_clip: float = Field(1.0, gt=0)
     train_batch_size: int = Field(4096, ge=2, le=2**20)
     rollout_fragment_length: int = Field(16, ge=2, le=4096)
     num_epochs: int = Field(1, ge=1, le=100)
     target_network_update_freq: int = Field(1, ge=1)
-    reward_scale: Annotated[float | None, NoneIfAuto] = Field(None, gt=0)
+    reward_scale: float = Field(1.0, gt=0)
     final_lr_fraction: float = Field(0.02, ge=0, le=1)
     final_entropy_fraction: float = Field(0.05, ge=0, le=1)
     # Changes to RLlib's loss. docs/configuration.md says where each is off.
-    leniency: Annotated[float | None, NoneIfAuto] = Field(None, ge=0, le=1)
-    exploration: Annotated[float | None, NoneIfAuto] = Field(None, ge=0, lt=1)
-    early_softness: Annotated[float | None, NoneIfAuto] = Field(None, ge=0, le=2)
+    leniency: float = Field(0.0, ge=0, le=1)
+    exploration: float = Field(0.0, ge=0, lt=1)
+    early_softness: float = Field(0.0, ge=0, le=2)
     drift_coeff: float = Field(0.3, ge=0)
-    natural_coeff: Annotated[float | None, NoneIfAuto] = Field(None, ge=0)
-    floor_coeff: float = Field(0.003, ge=0)
-    magnet_coeff: Annotated[float | None, NoneIfAuto] = Field(None, ge=0)
+    natural_coeff: float = Field(0.0, ge=0)
+    floor_coeff: float = Field(0.0, ge=0)
+    magnet_coeff: float = Field(0.0, ge=0)
     magnet_rate: float = Field(0.02, gt=0, le=1)
     vtrace_lambda: float = Field(0.9, ge=0, le=1)
     normalize_advantages: bool = True
@@ -167,6 +179,7 @@ class Stop(Settings):
 
 class Config(Settings):
     format_version: Literal[1] = 1
+    recipe: Annotated[str | None, NoneIfAuto, AnyCase] = None
     seed: int = Field(1, ge=0, lt=2**31)
     code_folder: str | None = None
     game: Game = Game()

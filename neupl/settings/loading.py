@@ -9,10 +9,10 @@ from neupl.basics.errors import UserError, did_you_mean
 from neupl.basics.files import read_text, without_fence
 from neupl.basics.user_code import also_look_in, find_folder, reference_to
 from neupl.envs.foreign.options import Reading
-from neupl.experiment.config import Appo, Config
-from neupl.experiment.player_names import parse_player
-from neupl.experiment.stored import as_it_was
-from neupl.experiment.yaml_text import parse_yaml
+from neupl.settings.earlier_releases import as_it_was
+from neupl.settings.player_names import parse_player
+from neupl.settings.schema import Appo, Config
+from neupl.settings.yaml_text import parse_yaml
 
 MAX_CONFIG_BYTES = 2 * 2**20
 WITH_THIS_GAME = "with_this_game"
@@ -39,8 +39,8 @@ def bundled_configs() -> dict[str, Path]:
 
 
 def load_config(source: str | Path | Config, overrides: Overrides = ()) -> Config:
-    """A config whose keys and ranges are checked. `resolved` also checks the game and the network."""
-    values = source.model_dump() if isinstance(source, Config) else _read(source)
+    """A config whose keys and ranges are checked. `with_full_options` checks the game and the network."""
+    values = source.model_dump(exclude_unset=True) if isinstance(source, Config) else _read(source)
     changes = parse_overrides(overrides)
     for key, value in _for_its_game(values, changes).items():
         _set(values, key, value)
@@ -48,7 +48,7 @@ def load_config(source: str | Path | Config, overrides: Overrides = ()) -> Confi
         old = values.get(section)
         if isinstance(old, dict) and f"{section}.name" in changes:
             names = (changes[f"{section}.name"], old.get("name", getattr(Config(), section).name))
-            if names[0] != old.get("name") and not all(name in SAME_OPTIONS for name in names):
+            if names[0] != names[1] and not all(name in SAME_OPTIONS for name in names):
                 old.pop("options", None)
     if "population.graph" in changes and isinstance(values.get("population"), dict):
         values["population"].pop("size", None)  # the graph says it
@@ -65,10 +65,15 @@ def _for_its_game(values: dict[str, Any], changes: dict[str, Any]) -> dict[str, 
     return flatten(settings) if changes.get("game.name", own) == own else {}
 
 
+def given_keys(config: Config) -> set[str]:
+    """The dotted keys that have a value of their own, and are not left to neupl."""
+    return {key for key, value in flatten(config.model_dump(exclude_unset=True)).items() if value is not None}
+
+
 def keys_chosen_in(source: str | Path | Config) -> set[str]:
     """The dotted keys that a user's own config sets. A bundled one's are neupl's choice."""
     if isinstance(source, Config):
-        return set(flatten(source.model_dump(exclude_defaults=True)))
+        return given_keys(source)
     bundled = source in bundled_configs() and not Path(source).is_file()
     return set() if bundled else {key.removeprefix(f"{WITH_THIS_GAME}.") for key in flatten(_read(source))}
 
@@ -78,7 +83,7 @@ def load_stored_config(path: Path) -> Config:
     return Config.checked(as_it_was(_read(path)))
 
 
-def resolved(config: Config) -> Config:
+def with_full_options(config: Config) -> Config:
     """The config with the game's and the network's options checked and filled in."""
     from neupl.envs.catalogue import full_rules
 
@@ -92,22 +97,26 @@ def resolved(config: Config) -> Config:
     rules = full_rules(config.game.name, config.game.options)
     from neupl.models.catalogue import full_options  # loads torch, so last
 
-    values = config.model_dump()
+    values = config.model_dump(exclude_unset=True)
     values["code_folder"] = str(folder) if folder else None
-    values["game"]["options"] = rules
-    values["model"]["options"] = full_options(config.model.name, config.model.options)
+    values.setdefault("game", {})["options"] = rules
+    values.setdefault("model", {})["options"] = full_options(config.model.name, config.model.options)
     return Config.checked(values)
 
 
-def config_for_resume(stored: Config, config: Config) -> Config:
-    """`config`, if it differs from the one that was trained only where a resume may."""
+def require_resumable(stored: Config, config: Config) -> None:
+    """`config` may differ from the one that was trained only where a resume allows it."""
+    if config.recipe != stored.recipe:
+        raise UserError(
+            f"Cannot resume with recipe={config.recipe}: a run keeps the values that it began with. "
+            "Override single keys of appo, or start a new run."
+        )
     for key, (old, new) in differences(stored, config, FIXED_ON_RESUME).items():
         what = "the network's shape" if key.startswith(SHAPE_KEYS) else "what the agents were trained for"
         raise UserError(
             f"Cannot resume with {key}={new}: the run has {old}, and that would change {what}. "
             "Start a new run for it."
         )
-    return config
 
 
 def differences(first: Config, second: Config, sections: Iterable[str]) -> dict[str, tuple[Any, Any]]:

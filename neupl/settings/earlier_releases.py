@@ -2,6 +2,9 @@
 
 from typing import Any
 
+from neupl.envs.batched import GameSpec
+from neupl.settings.schema import Config
+
 Sections = dict[str, dict[str, Any]]
 # For the keys that each release after the first added, the values that mean "as it was before".
 BEFORE_THEY_EXISTED: tuple[Sections, ...] = (
@@ -14,6 +17,9 @@ BEFORE_THEY_EXISTED: tuple[Sections, ...] = (
         "appo": {"exploration": 0.0, "early_softness": 0.0, "drift_coeff": 0.0, "natural_coeff": 0.0},
     },
 )
+
+
+FROM_THE_GAME = {"entropy_coeff", "reward_scale"}  # keys of `appo` that they stored as null
 
 
 def as_it_was(values: Any) -> Any:
@@ -34,6 +40,16 @@ def as_it_was(values: Any) -> Any:
             "model": model | {"options": {"central_critic": False, "grid": False, **model["options"]}}
         }
     return values
+
+
+def lacks_games_values(config: Config) -> bool:
+    return not config.appo.model_fields_set >= FROM_THE_GAME
+
+
+def with_games_values(config: Config, game: GameSpec) -> Config:
+    """`game` is as the run's checkpoint has it, so these are the values that it trained with."""
+    found = {key: getattr(game, key) for key in FROM_THE_GAME - config.appo.model_fields_set}
+    return config.model_copy(update={"appo": config.appo.model_copy(update=found)}) if found else config
 
 
 def lacks_later_settings(values: dict[str, Any]) -> bool:

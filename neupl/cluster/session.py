@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import shutil
 import socket
 import sys
 import time
@@ -24,7 +23,6 @@ from neupl.cluster.machine import Machine, this_machine
 from neupl.cluster.orphans import descendants, end, ending_orphans
 from neupl.cluster.placement import Placement, describe, place_locally, place_on_cluster
 from neupl.cluster.quiet_ray import import_rllib, init_ray, quiet_ray
-from neupl.cluster.signals import StopRequest
 from neupl.settings.schema import Config, Resources
 
 OBJECT_STORE_BYTES_PER_PROCESS = 200 * 2**20
@@ -43,7 +41,6 @@ Notify = Callable[[str], None]
 
 class _KeptRay(ExitStack):
     placement: Placement | None = None  # that it was started for
-    for_one_session = False
 
     def __init__(self) -> None:
         super().__init__()
@@ -72,25 +69,6 @@ def one_private_ray() -> Iterator[_KeptRay]:
 
 
 @contextmanager
-def ray_ahead(config: Config, address: str | None) -> Iterator[None]:
-    """Starts the next session's private Ray now, so that its runners load torch while this process does.
-
-    Only torch can tell where a run goes on a machine with a GPU, so there the session starts its own.
-    """
-    asked = config.resources
-    may_use_a_gpu = asked.gpus_per_learner or shutil.which("nvidia-smi")
-    if may_use_a_gpu or _cluster_address(address) or _running() or _kept.get():
-        yield
-        return
-    os.environ.update(ENVIRONMENT)
-    with one_private_ray() as kept:
-        local, kept.for_one_session = place_locally(asked, kept.machine), True
-        with StopRequest():  # takes Ray's own handler out again
-            kept.make_room_for(local, _connected(None, local, asked.wait_seconds))
-        yield
-
-
-@contextmanager
 def ray_session(
     config: Config, address: str | None, notify: Notify, slow_game: bool = False
 ) -> Iterator[Placement]:
@@ -112,8 +90,6 @@ def ray_session(
     with ExitStack() as held:
         if kept and local:
             kept.make_room_for(local, _connected(None, local, asked.wait_seconds, gpus))
-            if kept.for_one_session:
-                held.push(kept)
         else:
             held.enter_context(_connected(cluster, local, asked.wait_seconds, gpus))
         placement = local or _place_in_running_ray(asked, len(gpus), extras, notify, held)

@@ -9,7 +9,7 @@ import numpy as np
 from neupl.basics.arrays import FloatArray, IntArray
 from neupl.envs.batched import Judge, Situations, TooLargeToSolve
 from neupl.experiment.trained import TrainedRun
-from neupl.population.acting import chances_of, probabilities
+from neupl.population.acting import Seats, probabilities
 from neupl.population.graphs import with_random_player
 from neupl.population.policies import Policy, memory_size, take_rows
 
@@ -72,10 +72,10 @@ def _with_history(policy: Policy, agent: int, situations: Situations, earlier: I
     """A seat's first situations, then those that follow them, and so on."""
     observations, masks = situations
     chances = np.zeros(masks.shape)
-    after = np.zeros((len(masks) + 1, memory_size(policy)), np.float32)  # the last row stays blank
+    after = Seats(policy, len(masks) + 1)  # the last one's state stays blank
     rows = np.flatnonzero(earlier < 0)
     while len(rows):
-        memory, agents = after[earlier[rows]], np.full(len(rows), agent)
-        chances[rows] = chances_of(policy, take_rows(observations, rows), masks[rows], agents, memory)
-        after[rows], rows = memory, np.flatnonzero(np.isin(earlier, rows))
+        seats = after.copy_of(earlier[rows])
+        chances[rows] = seats.chances(take_rows(observations, rows), masks[rows], np.full(len(rows), agent))
+        after.state[rows], rows = seats.state, np.flatnonzero(np.isin(earlier, rows))
     return chances

@@ -10,9 +10,9 @@ from neupl.basics.errors import UserError
 from neupl.basics.memory import reuse_freed_memory
 from neupl.envs.batched import ROUNDING, SEATS, BatchedGame, MakeGame, Situations
 from neupl.evaluation.metrics import Estimate
-from neupl.population.acting import RANDOM_PLAYER, by_seat, choose_actions
+from neupl.population.acting import RANDOM_PLAYER, Seats, by_seat
 from neupl.population.fixed import FixedPlayers, PlayerFactory
-from neupl.population.policies import Policy, blank_memory, take_rows
+from neupl.population.policies import Policy, take_rows
 
 MAX_FRAMES = 100_000  # of one episode; past this a game is taken to have no end
 SITUATIONS = 1024
@@ -68,7 +68,7 @@ class _Tournament:
     def __init__(
         self, game: BatchedGame, arena: Arena, pairs: IntArray, episodes: int, rng: np.random.Generator
     ) -> None:
-        self._policy, self._memory = arena.policy, blank_memory(arena.policy, game.games)
+        self._seats = Seats(arena.policy, game.games * SEATS)
         self._fixed, self._outcomes = (
             FixedPlayers(arena.fixed, game, rng),
             np.zeros((len(pairs), 3), np.int64),
@@ -92,7 +92,7 @@ class _Tournament:
 
     def play_frame(self) -> None:
         game = self._game
-        actions, _ = choose_actions(game, self._players, self._policy, self._rng, memory=self._memory)
+        actions, _ = self._seats.choose(game, self._players, self._rng)
         self._fixed.act(actions)
         choosing = np.flatnonzero((game.masks.sum(axis=2) > 1) & (self._playing != IDLE)[:, None])
         self._chosen[choosing, actions.take(choosing)] += 1
@@ -132,7 +132,8 @@ class _Tournament:
         self._playing[taken] = episodes
         pairs, seats = self._pairs[episodes // self._episodes], episodes % SEATS
         self._players[taken, seats], self._players[taken, 1 - seats] = pairs.T
-        self._returns[games] = self._largest[games] = self._frames[games] = self._memory[games] = 0
+        self._returns[games] = self._largest[games] = self._frames[games] = 0
+        self._seats.restart_games(games)
         self._chosen.reshape(self._game.games, -1)[games] = 0
         self._game.restart(games)
         self._fixed.begin(self._players, games)

@@ -13,9 +13,8 @@ from neupl.envs.catalogue import make_reader
 from neupl.envs.parallel_view import ParallelView
 from neupl.experiment.run_folder import find_run
 from neupl.experiment.trained import TrainedRun, open_run
-from neupl.population.acting import chances_of
+from neupl.population.acting import Seats
 from neupl.population.graphs import with_random_player
-from neupl.population.policies import blank_memory
 
 
 class Player:
@@ -29,7 +28,7 @@ class Player:
     def reset(self) -> None:
         """Before each new episode: a mixture draws its agent anew, and all memory is cleared."""
         self.agent = int(self._rng.choice(len(self._chances), p=self._chances))
-        self._memory = blank_memory(self._run.policy, 1)[:, 0]
+        self._seat = Seats(self._run.policy, 1)
         if self._reader:
             self._reader.reset()
 
@@ -64,8 +63,8 @@ class Player:
         single = np.ndim(observation[MASK]) == 1
         batch = _checked_batch(observation, self._run.game, single)
         masks = batch.pop(MASK)
-        memory = self._memory if remember and single else self._memory.repeat(len(masks), axis=0)
-        chances = chances_of(self._run.policy, batch, masks, np.full(len(masks), self.agent), memory)
+        seats = self._seat if remember and single else self._seat.copy_of(np.zeros(len(masks), np.int64))
+        chances = seats.chances(batch, masks, np.full(len(masks), self.agent))
         return chances[0] if single else chances
 
     def _draw(self, observation: dict) -> int:

@@ -12,21 +12,21 @@ from neupl.basics.compiling import compiled
 NEGLIGIBLE = 1e-20  # a gradient below this is cut to 0: subnormal numbers would slow every product
 
 
-def appo_loss(rows: Any, outputs: Any, given: Any) -> tuple[Tensor, ...] | None:
+def appo_loss(rows: Any, outputs: Any, coeffs: Any) -> tuple[Tensor, ...] | None:
     on_the_cpu = outputs.logits.is_cpu and outputs.logits.dtype == torch.float32
-    return _Loss.apply(*outputs, rows, given) if on_the_cpu else None
+    return _Loss.apply(*outputs, rows, coeffs) if on_the_cpu else None
 
 
 class _Loss(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, *arguments: Any) -> tuple[Tensor, ...]:
-        logits, values, target, trailing, rows, given = arguments
+        logits, values, target, trailing, rows, coeffs = arguments
         context.shape, values = values.shape, values.reshape(len(values), -1)
         arrays = (
             np.zeros((0, 0), np.float32) if tensor is None else tensor.detach().contiguous().numpy()
             for tensor in (logits, target, trailing, values, *rows)
         )
-        losses, *context.gradients = _loss_and_gradients(*arrays, given)
+        losses, *context.gradients = _loss_and_gradients(*arrays, coeffs)
         total, *logged = (torch.from_numpy(np.array(loss, np.float32)) for loss in losses)
         context.mark_non_differentiable(*logged)
         return total, *logged
@@ -72,7 +72,7 @@ def _loss_and_gradients(
     entropy_coeffs: Float32Array,
     rewards: Float32Array,
     discounts: Float32Array,
-    given: Any,
+    coeffs: Any,
 ) -> tuple[FloatArray, Float32Array, Float32Array]:
     """`appo_loss`'s figures, and the total's gradient by the logits and by the values.
 
@@ -93,11 +93,11 @@ def _loss_and_gradients(
             divergence += importance[row] * (np.expm1(log_ratio) - log_ratio)
 
     drifts = np.zeros(rows, np.float32)
-    if given.drift:
+    if coeffs.drift:
         behaviour, importance = behaviour.copy(), importance.copy()
         for row in range(rows):
-            ratio = min(np.exp(target_logs[row, actions[row]] - behaviour[row]), given.most_weight)
-            drifts[row] = given.drift * importance[row] * (ratio - 1)
+            ratio = min(np.exp(target_logs[row, actions[row]] - behaviour[row]), coeffs.most_weight)
+            drifts[row] = coeffs.drift * importance[row] * (ratio - 1)
             behaviour[row] = target_logs[row, actions[row]]
             importance[row] *= ratio
 
@@ -112,7 +112,7 @@ def _loss_and_gradients(
     for row in range(rows - 1, -1, -1):
         weight = np.exp(min(target_logs[row, actions[row]] - behaviour[row], np.float32(0)))
         following = expected[row + 1 if row + 1 < rows else 0]
-        following += given.trace * later if (row + 1) % given.fragment else 0.0
+        following += coeffs.trace * later if (row + 1) % coeffs.fragment else 0.0
         errors[row] = weight * (rewards[row] + discounts[row] * following - taken[row])
         later = importance[row] * errors[row]
         count += trained[row]
@@ -122,37 +122,39 @@ def _loss_and_gradients(
             choices, mean, square = choices + 1, mean + weighted, square + weighted * whole
     choices = max(choices, 1)
     mean, square = mean / choices, square / choices
-    centre, spread = (mean, np.sqrt(max(square - mean * mean, 0.0)) + 1e-6) if given.normalize else (0.0, 1.0)
+    centre, spread = (
+        (mean, np.sqrt(max(square - mean * mean, 0.0)) + 1e-6) if coeffs.normalize else (0.0, 1.0)
+    )
 
     by_logits, by_values = np.zeros((rows, width), np.float32), np.zeros(values.shape, np.float32)
-    costs, moves, natural = np.empty(width), np.empty(width, np.bool_), central and given.natural > 0
+    costs, moves, natural = np.empty(width), np.empty(width, np.bool_), central and coeffs.natural > 0
     share, policy, value, regularisers, outside = 1 / max(count, 1), 0.0, 0.0, 0.0, 0
     for row in range(rows):
         if not trained[row]:
             continue
         counts = np.float32(1) if central else importance[row]
         value += 0.5 * counts * errors[row] ** 2
-        by_values[row, actions[row] * central] = -given.value * share * counts * errors[row]
+        by_values[row, actions[row] * central] = -coeffs.value * share * counts * errors[row]
         chosen, error = actions[row], errors[row] - centre * (not central)
         advantage = importance[row] * error / spread - drifts[row]
-        old = max(target_logs[row, chosen], behaviour[row] - np.log(given.worker_clip))
+        old = max(target_logs[row, chosen], behaviour[row] - np.log(coeffs.worker_clip))
         ratio = np.exp(logs[row, chosen] - old) if logs[row, chosen] != old else 1.0
-        gain, clipped = advantage * ratio, advantage * min(max(ratio, 1 - given.clip), 1 + given.clip)
+        gain, clipped = advantage * ratio, advantage * min(max(ratio, 1 - coeffs.clip), 1 + coeffs.clip)
         policy -= clipped if clipped < gain else gain
         pull = 0.0 if clipped < gain else gain
-        outside += legal[row] > 1 and abs(ratio - 1) > given.clip
+        outside += legal[row] > 1 and abs(ratio - 1) > coeffs.clip
         penalty = 0.0
         for action in range(width):
             own = logs[row, action]
-            costs[action] = entropy_coeffs[row] * own + given.magnet * (own - magnet_logs[row, action])
+            costs[action] = entropy_coeffs[row] * own + coeffs.magnet * (own - magnet_logs[row, action])
             penalty += chances[row, action] * costs[action]
-            regularisers -= given.floor * own / legal[row]
+            regularisers -= coeffs.floor * own / legal[row]
         regularisers += penalty
         moving, mean_slope = 0, 0.0
         for action in range(width):
             costs[action] -= penalty + ((values[row, action] - expected[row]) / spread if central else 0.0)
             moves[action] = (
-                natural and masks[row, action] and (logs[row, action] > given.given_up or costs[action] < 0)
+                natural and masks[row, action] and (logs[row, action] > coeffs.given_up or costs[action] < 0)
             )
             moving, mean_slope = moving + moves[action], mean_slope + moves[action] * costs[action]
         for action in range(width):
@@ -160,10 +162,10 @@ def _loss_and_gradients(
                 chance = chances[row, action]
                 slope = chance * (costs[action] + pull) - pull * (action == chosen)
                 if moves[action]:
-                    slope += given.natural * (costs[action] - mean_slope / moving) / legal[row]
-                slope = share * (slope + given.floor * (chance - 1 / legal[row]))
+                    slope += coeffs.natural * (costs[action] - mean_slope / moving) / legal[row]
+                slope = share * (slope + coeffs.floor * (chance - 1 / legal[row]))
                 by_logits[row, action] = 0.0 if abs(slope) < NEGLIGIBLE else slope
-    total = policy + given.value * value + regularisers
+    total = policy + coeffs.value * value + regularisers
     health = (_explained_variance(taken, errors, trained), divergence / choices, outside / choices)
     return np.array((share * total, share * policy, share * value) + health), by_logits, by_values
 

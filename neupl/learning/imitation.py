@@ -14,9 +14,9 @@ from neupl.learning.adam import Adam
 from neupl.learning.plan import TrainingPlan
 from neupl.learning.samples import MASKS
 from neupl.models.base import PopulationNetwork, arrays_of, masked
-from neupl.population.acting import by_seat, chances_of, choose_actions, unless_waiting
+from neupl.population.acting import Seats, by_seat, unless_waiting
 from neupl.population.graphs import with_random_player
-from neupl.population.policies import blank_memory, take_rows
+from neupl.population.policies import take_rows
 
 # Situations, and the games that are played at once to collect them: in a compiled game, and in any other.
 COMPILED, SLOW = (100_000, 256), (8_000, 8)
@@ -49,7 +49,7 @@ def _lessons(
     row_bytes = sum(array[0, 0].nbytes for array in game.observations.values()) + 8 * game.masks.shape[2]
     players, ended = np.zeros((game.games, SEATS), np.int64), np.arange(game.games)
     parts, rows = [], 0
-    memory, watched = blank_memory(target.policy, game.games), blank_memory(target.policy, game.games)
+    playing, watching = Seats(target.policy, players.size), Seats(target.policy, players.size)
     try:
         while rows < min(wanted, MOST_BYTES // row_bytes):
             seats, scattered = rng.integers(SEATS, size=len(ended)), rng.random(len(ended)) < 0.5
@@ -57,14 +57,14 @@ def _lessons(
             players[ended, 1 - seats] = rng.choice(len(chances), len(ended), p=chances / chances.sum())
             game.restart(ended[~scattered])
             game.restart_anywhere(ended[scattered])
-            memory[ended] = watched[ended] = 0
+            playing.restart_games(ended)
+            watching.restart_games(ended)
             seen, masks = by_seat(game), game.masks.reshape(players.size, -1)
-            states = watched.reshape(players.size, watched.shape[2])
-            taught = chances_of(target.policy, seen, masks, unless_waiting(game, teacher).reshape(-1), states)
+            taught = watching.chances(seen, masks, unless_waiting(game, teacher).reshape(-1))
             choosing = np.flatnonzero(masks.sum(axis=1) > 1)
             parts.append(take_rows({**seen, MASKS: masks, TAUGHT: taught}, choosing))
             rows += max(1, len(parts[-1][MASKS]))
-            step = game.advance(choose_actions(game, players, target.policy, rng, memory=memory)[0])
+            step = game.advance(playing.choose(game, players, rng)[0])
             ended = np.flatnonzero(step.terminated | step.truncated)
     finally:
         game.close()

@@ -61,26 +61,37 @@ class Coefficients(NamedTuple):
 
     @classmethod
     def of(cls, appo: Appo) -> "Coefficients":
-        weights = (
-            appo.vf_loss_coeff,
-            appo.floor_coeff,
-            appo.magnet_coeff,
-            appo.drift_coeff,
-            appo.natural_coeff,
-        )
-        numbers = [float(number or 0) for number in (appo.clip_param, *weights, appo.vtrace_lambda)]
-        return cls._make(
-            [*numbers, appo.rollout_fragment_length, appo.normalize_advantages, *cls._field_defaults.values()]
+        return cls(
+            clip=appo.clip_param,
+            value=appo.vf_loss_coeff,
+            floor=appo.floor_coeff,
+            magnet=appo.magnet_coeff,
+            drift=appo.drift_coeff,
+            natural=appo.natural_coeff,
+            trace=appo.vtrace_lambda,
+            fragment=appo.rollout_fragment_length,
+            normalize=appo.normalize_advantages,
         )
 
 
-def losses(rows: Rows, outputs: Outputs, given: Coefficients) -> dict[str, Tensor]:
+def losses(rows: Rows, outputs: Outputs, coeffs: Coefficients) -> dict[str, Tensor]:
     """By their names in the logs. A new term is added to the total here, once, in plain torch."""
-    return dict(zip(LOSS_FIGURES, appo_loss(rows, outputs, given), strict=True))
+    return dict(zip(LOSS_FIGURES, appo_loss(rows, outputs, coeffs), strict=True))
+
+
+class Estimate(NamedTuple):
+    """What a critic makes of a batch. All are `[rows]`."""
+
+    advantages: Tensor  # of the actions that were played
+    values: Tensor  # those that are trained
+    errors: Tensor  # V-trace's targets, less those values
+    value_weights: Tensor | float
+    gains: Tensor | float = 0.0  # worth 0, with the gradient of the policy's mean value over all its actions
+    action_values: Tensor | None = None  # [actions, rows], on the scale of the advantages
 
 
 @replaceable
-def appo_loss(rows: Rows, outputs: Outputs, given: Coefficients) -> tuple[Tensor, ...]:
+def appo_loss(rows: Rows, outputs: Outputs, coeffs: Coefficients) -> tuple[Tensor, ...]:
     """The `LOSS_FIGURES`, in order. `kernels/loss.py` stands in for this on a CPU."""
     weights, legal = rows.trained / rows.trained.sum().clamp(min=1), rows.masks.T.contiguous()
     log_probs = _log_softmax(outputs.logits, legal)
@@ -89,31 +100,48 @@ def appo_loss(rows: Rows, outputs: Outputs, given: Coefficients) -> tuple[Tensor
     if outputs.target_logits is not None:
         target = _log_softmax(outputs.target_logits, legal).gather(0, rows.actions[None])[0]
     divergence = approx_kl(current.detach(), rows)
-    rows, drift = without_lag(rows, target, given) if given.drift else (rows, 0.0)
+    rows, drift = without_lag(rows, target, coeffs) if coeffs.drift else (rows, 0.0)
 
-    central = outputs.values.ndim == 2
-    taken = outputs.values.gather(1, rows.actions[:, None])[:, 0] if central else outputs.values
-    expected = (log_probs.exp() * outputs.values.detach().T).sum(0) if central else taken.detach()
-    with torch.no_grad():
-        errors = vtrace(target - rows.behaviour, rows, expected, taken, given)
-        value_targets = taken + errors
-        mean, spread = _moments(value_targets - expected, rows) if given.normalize else (0.0, 1.0)
-        advantages = rows.importance * (errors if central else errors - mean) / spread - drift
+    if outputs.values.ndim == 1:
+        estimate = from_state_values(outputs.values, target, rows, coeffs)
+    else:
+        estimate = from_action_values(outputs.values, log_probs, target, rows, coeffs)
+    advantages, value_targets = estimate.advantages - drift, estimate.values.detach() + estimate.errors
+
     # RLlib's clip(behaviour / target) × current / behaviour, in logarithms so that it cannot overflow.
-    ratio = torch.exp(current - torch.maximum(target, rows.behaviour - math.log(given.worker_clip)))
-    gains = torch.minimum(advantages * ratio, advantages * ratio.clamp(1 - given.clip, 1 + given.clip))
-    # A centralised critic judges every action at once. The one that was played only corrects its error.
-    policy = -((gains + (expected - expected.detach()) / spread) * weights).sum()
-    value = 0.5 * ((taken - value_targets).square() * (1 if central else rows.importance) * weights).sum()
-    costs = regularisers(log_probs, legal, rows, outputs, given)
-    penalty = (log_probs.exp() * costs).sum(0) + given.floor * floor(log_probs, legal)
-    if central and given.natural:
-        slopes = (costs - outputs.values.T / spread).detach()
-        penalty = penalty + given.natural * natural(log_probs, legal, slopes, given)
-    total = policy + given.value * value + (penalty * weights).sum()
-    explained = explained_variance(value_targets, errors, weights)
-    clipped = (((ratio - 1).abs() > given.clip) * _among_choices(rows)).sum()
+    ratio = torch.exp(current - torch.maximum(target, rows.behaviour - math.log(coeffs.worker_clip)))
+    gains = torch.minimum(advantages * ratio, advantages * ratio.clamp(1 - coeffs.clip, 1 + coeffs.clip))
+    policy = -((gains + estimate.gains) * weights).sum()
+    value = 0.5 * ((estimate.values - value_targets).square() * estimate.value_weights * weights).sum()
+    costs = regularisers(log_probs, legal, rows, outputs, coeffs)
+    penalty = (log_probs.exp() * costs).sum(0) + coeffs.floor * floor(log_probs, legal)
+    if coeffs.natural and estimate.action_values is not None:
+        slopes = costs.detach() - estimate.action_values
+        penalty = penalty + coeffs.natural * natural(log_probs, legal, slopes, coeffs)
+    total = policy + coeffs.value * value + (penalty * weights).sum()
+
+    explained = explained_variance(value_targets, estimate.errors, weights)
+    clipped = (((ratio - 1).abs() > coeffs.clip) * _among_choices(rows)).sum()
     return total, policy, value, explained, divergence, clipped
+
+
+def from_state_values(values: Tensor, target: Tensor, rows: Rows, coeffs: Coefficients) -> Estimate:
+    """APPO's own estimator: an action's advantage is V-trace's error."""
+    errors = vtrace(target - rows.behaviour, rows, values.detach(), values.detach(), coeffs)
+    mean, spread = _moments(errors, rows) if coeffs.normalize else (0.0, 1.0)
+    return Estimate(rows.importance * (errors - mean) / spread, values, errors, rows.importance)
+
+
+def from_action_values(
+    values: Tensor, log_probs: Tensor, target: Tensor, rows: Rows, coeffs: Coefficients
+) -> Estimate:
+    """A centralised critic judges every action at once. The one that was played only corrects its error."""
+    taken, judged = values.gather(1, rows.actions[:, None])[:, 0], values.detach().T
+    expected = (log_probs.exp() * judged).sum(0)
+    errors = vtrace(target - rows.behaviour, rows, expected.detach(), taken.detach(), coeffs)
+    spread = _moments((taken + errors - expected).detach(), rows)[1] if coeffs.normalize else 1.0
+    gains = (expected - expected.detach()) / spread
+    return Estimate(rows.importance * errors / spread, taken, errors, 1.0, gains, judged / spread)
 
 
 def explained_variance(targets: Tensor, errors: Tensor, weights: Tensor) -> Tensor:
@@ -128,20 +156,20 @@ def approx_kl(current: Tensor, rows: Rows) -> Tensor:
     return ((log_ratios.expm1() - log_ratios) * rows.importance * _among_choices(rows)).sum()
 
 
-def without_lag(rows: Rows, target: Tensor, given: Coefficients) -> tuple[Rows, Tensor]:
+def without_lag(rows: Rows, target: Tensor, coeffs: Coefficients) -> tuple[Rows, Tensor]:
     """The rows weighted as if the target policy had played them, and a pull back to the one that did.
 
     RLlib weights a stale row twice, and never above 1, which biases the gradient. And each stale batch pushes
     further the way that those before it already have. The pull, a KL divergence's gradient, is 0 without lag.
     """
-    importance = rows.importance * (target - rows.behaviour).exp().clamp(max=given.most_weight)
-    return rows._replace(behaviour=target, importance=importance), given.drift * (
+    importance = rows.importance * (target - rows.behaviour).exp().clamp(max=coeffs.most_weight)
+    return rows._replace(behaviour=target, importance=importance), coeffs.drift * (
         importance - rows.importance
     )
 
 
 def regularisers(
-    log_probs: Tensor, legal: Tensor, rows: Rows, outputs: Outputs, given: Coefficients
+    log_probs: Tensor, legal: Tensor, rows: Rows, outputs: Outputs, coeffs: Coefficients
 ) -> Tensor:
     """What each action costs. Under the policy, that is less the entropy bonus and plus the magnet's pull.
 
@@ -150,7 +178,7 @@ def regularisers(
     costs = rows.entropy_coeffs * log_probs
     if outputs.magnet_logits is None:
         return costs
-    return costs + given.magnet * (log_probs - _log_softmax(outputs.magnet_logits, legal))
+    return costs + coeffs.magnet * (log_probs - _log_softmax(outputs.magnet_logits, legal))
 
 
 def floor(log_probs: Tensor, legal: Tensor) -> Tensor:
@@ -162,13 +190,13 @@ def floor(log_probs: Tensor, legal: Tensor) -> Tensor:
     return -(log_probs * (legal / legal.sum(0).clamp(min=1))).sum(0)
 
 
-def natural(log_probs: Tensor, legal: Tensor, slopes: Tensor, given: Coefficients) -> Tensor:
+def natural(log_probs: Tensor, legal: Tensor, slopes: Tensor, coeffs: Coefficients) -> Tensor:
     """Worth 0, with the natural gradient: each logit moves by its action's advantage, however rare that is.
 
     Otherwise rare actions answer late, and self-play circles. One that is given up is pushed no further.
     """
     chances = log_probs.detach().exp()
-    moving = legal & ((log_probs > given.given_up) | (slopes < (chances * slopes).sum(0)))
+    moving = legal & ((log_probs > coeffs.given_up) | (slopes < (chances * slopes).sum(0)))
     centred = moving * (slopes - (slopes * moving).sum(0) / moving.sum(0).clamp(min=1))
     return (centred * (log_probs - log_probs.detach())).sum(0) / legal.sum(0).clamp(min=1)
 
@@ -182,14 +210,14 @@ def lenient(rewards: Float32Array, leniency: FloatArray) -> Float32Array:
     return (rewards - leniency * rewards.clip(max=0)).astype(rewards.dtype)
 
 
-def vtrace(log_ratios: Tensor, rows: Rows, expected: Tensor, taken: Tensor, given: Coefficients) -> Tensor:
+def vtrace(log_ratios: Tensor, rows: Rows, expected: Tensor, taken: Tensor, coeffs: Coefficients) -> Tensor:
     """V-trace(λ)'s targets less the values `taken`, for a stream of rows. With both clips at 1, as in RLlib,
     these are the advantages too. `expected` is the mean value under the policy.
     """
     weights, rewards, discounts = log_ratios.clamp(max=0).exp(), rows.rewards, rows.discounts
-    steps = list((weights * (rewards + discounts * expected.roll(-1) - taken)).view(-1, given.fragment).T)
-    traces = (weights * discounts * given.trace * rows.importance.roll(-1)).view(-1, given.fragment).T
-    for time in reversed(range(given.fragment - 1)):
+    steps = list((weights * (rewards + discounts * expected.roll(-1) - taken)).view(-1, coeffs.fragment).T)
+    traces = (weights * discounts * coeffs.trace * rows.importance.roll(-1)).view(-1, coeffs.fragment).T
+    for time in reversed(range(coeffs.fragment - 1)):
         steps[time] = torch.addcmul(steps[time], traces[time], steps[time + 1])
     return torch.stack(steps, 1).flatten()
 

@@ -149,7 +149,7 @@ class Rollout:
         """For the rows that these seats are about to get."""
         if MEMORY in self._seen:
             rows, states = slice(self._size, self._size + len(seats)), self._seen[MEMORY]
-            states[rows] = self.env.memory.reshape(len(self._open), -1)[seats, : states.shape[1]]
+            states[rows] = self.env.seats.state[seats, : states.shape[1]]
             self._seen[STARTS][rows] = self._open[seats] == NO_ROW
 
     def _add_rows(self, seats: IntArray, actions: IntArray, log_probs: Float32Array) -> None:

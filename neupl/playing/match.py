@@ -9,9 +9,9 @@ from neupl.basics.errors import UserError
 from neupl.envs.batched import SEATS
 from neupl.experiment.trained import TrainedRun
 from neupl.playing.scenes import style_of, view_of
-from neupl.population.acting import by_seat, chances_of, unless_waiting
+from neupl.population.acting import Seats, by_seat, unless_waiting
 from neupl.population.graphs import with_random_player
-from neupl.population.policies import blank_memory, take_rows
+from neupl.population.policies import take_rows
 
 MOST_FRAMES_UNASKED = 10_000
 
@@ -25,7 +25,7 @@ class Match:
         run.require_agent(self._agent)
         self.game = run.make_game(1, int(rng.integers(2**62)))
         self.game.reset()
-        self._memory = blank_memory(run.policy, 1)[:, 0]
+        self._agents_seat = Seats(run.policy, 1)
         self._score, self._over, self._reply = 0.0, False, ""
         self._chances: list[tuple[str, float]] = []
         self._steps, self._untold = 0, list[tuple[str, list]]()  # the agent's choices in this frame
@@ -83,4 +83,4 @@ class Match:
         rows = np.array([1 - self._seat])
         seen, masks = take_rows(by_seat(self.game), rows), self.game.masks[0, rows]
         agents = unless_waiting(self.game, self._agent)[0, rows]
-        return chances_of(self._run.policy, seen, masks, agents, self._memory)[0]
+        return self._agents_seat.chances(seen, masks, agents)[0]

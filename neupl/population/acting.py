@@ -1,4 +1,4 @@
-"""Choosing every seat's action with one network pass, which leaves out the seats that need none."""
+"""Playing a set of seats with one network pass, which leaves out the seats that need none."""
 
 import numpy as np
 
@@ -6,10 +6,10 @@ from neupl.basics.arrays import Arrays, BoolArray, Float32Array, FloatArray, Int
 from neupl.basics.compiling import compiled
 from neupl.basics.errors import UserError
 from neupl.envs.batched import SEATS, BatchedGame
-from neupl.population.policies import Policy, Remembering, logits_of
+from neupl.population.policies import Policy, Remembering, logits_of, memory_size
 
 RANDOM_PLAYER = 0
-NO_EXPLORATION, NO_MEMORY = np.zeros(0, np.float32), np.zeros((0, SEATS, 0), np.float32)
+NO_EXPLORATION = np.zeros(0, np.float32)
 
 
 def by_seat(game: BatchedGame) -> Arrays:
@@ -37,41 +37,59 @@ def unless_waiting(game: BatchedGame, players: IntArray | int) -> IntArray:
     return np.where(game.waiting(), RANDOM_PLAYER, players)
 
 
-def chances_of(
-    policy: Policy, observations: Arrays, masks: BoolArray, agents: IntArray, memory: Float32Array
-) -> FloatArray:
-    """`[rows, actions]`, for agents from 0. Their `memory` moves on in place."""
-    logits = np.zeros(masks.shape, np.float32)
-    if len(rows := consulted(policy, masks, agents)):
-        logits[rows] = logits_of(policy, observations, agents, memory, rows)
-    return probabilities(logits, masks)
+class Seats:
+    """A policy in a set of seats, and the one owner of their recurrent state.
 
-
-def choose_actions(
-    game: BatchedGame,
-    players: IntArray,
-    policy: Policy,
-    rng: np.random.Generator,
-    exploration: Float32Array = NO_EXPLORATION,
-    memory: Float32Array = NO_MEMORY,
-) -> tuple[IntArray, Float32Array]:
-    """Actions and their log-probabilities, `[games, seats]` like `players`, the agent in each seat.
-
-    `exploration` is each seat's chance to play uniformly instead. The probabilities stay the policy's.
-    A policy that remembers needs its `blank_memory`, which moves on in place.
+    Each decision moves the state on. A policy without memory has a state of size 0.
+    In a batch of games, seat s of game g is number 2g + s.
     """
-    masks, agents = game.masks.reshape(players.size, -1), players.reshape(-1)
-    uniforms = rng.random(players.size)
-    actions, log_probs, rows = _choose_uniformly(masks, agents, uniforms)
-    if actions.min() < 0:
-        raise UserError("The game gave a mask with no legal action. A seat that waits needs exactly one.")
-    if isinstance(policy, Remembering) and policy.watching:
-        rows = consulted(policy, masks, unless_waiting(game, players).reshape(-1))
-    if len(rows):
-        states = memory.reshape(SEATS * len(memory), memory.shape[2])
-        logits = logits_of(policy, by_seat(game), agents, states, rows)
-        _sample(logits, rows, masks, uniforms, exploration, actions, log_probs)
-    return actions.reshape(players.shape), log_probs.reshape(players.shape)
+
+    def __init__(self, policy: Policy, count: int) -> None:
+        self.policy = policy
+        self.state: Float32Array = np.zeros((count, memory_size(policy)), np.float32)
+
+    def restart(self, seats: IntArray) -> None:
+        self.state[seats] = 0
+
+    def restart_games(self, games: IntArray) -> None:
+        if self.state.size:
+            self.state.reshape(len(self.state) // SEATS, -1)[games] = 0
+
+    def copy_of(self, seats: IntArray) -> "Seats":
+        """They go on from these seats' states, and leave those as they are."""
+        copy = Seats(self.policy, 0)
+        copy.state = self.state[seats]
+        return copy
+
+    def chances(self, observations: Arrays, masks: BoolArray, agents: IntArray) -> FloatArray:
+        """`[seats, actions]`, for agents from 0."""
+        logits = np.zeros(masks.shape, np.float32)
+        if len(rows := consulted(self.policy, masks, agents)):
+            logits[rows] = logits_of(self.policy, observations, agents, self.state, rows)
+        return probabilities(logits, masks)
+
+    def choose(
+        self,
+        game: BatchedGame,
+        players: IntArray,
+        rng: np.random.Generator,
+        exploration: Float32Array = NO_EXPLORATION,
+    ) -> tuple[IntArray, Float32Array]:
+        """Actions and their log-probabilities, `[games, seats]` like `players`, the agent in each seat.
+
+        `exploration` is each seat's chance to play uniformly instead. The probabilities stay the policy's.
+        """
+        policy, masks, agents = self.policy, game.masks.reshape(players.size, -1), players.reshape(-1)
+        uniforms = rng.random(players.size)
+        actions, log_probs, rows = _choose_uniformly(masks, agents, uniforms)
+        if actions.min() < 0:
+            raise UserError("The game gave a mask with no legal action. A seat that waits needs exactly one.")
+        if isinstance(policy, Remembering) and policy.watching:
+            rows = consulted(policy, masks, unless_waiting(game, players).reshape(-1))
+        if len(rows):
+            logits = logits_of(policy, by_seat(game), agents, self.state, rows)
+            _sample(logits, rows, masks, uniforms, exploration, actions, log_probs)
+        return actions.reshape(players.shape), log_probs.reshape(players.shape)
 
 
 @compiled()

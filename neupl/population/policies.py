@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from neupl.basics.arrays import Arrays, BoolArray, Float32Array, IntArray
-from neupl.envs.batched import SEATS, VECTOR
+from neupl.envs.batched import VECTOR
 from neupl.kernels import copy_of_networks, standing_in
 from neupl.models.base import PopulationNetwork
 from neupl.models.operations import gated
@@ -33,11 +33,6 @@ class Remembering:
 
 def memory_size(policy: Policy) -> int:
     return policy.size if isinstance(policy, Remembering) else 0
-
-
-def blank_memory(policy: Policy, games: int) -> Float32Array:
-    """`[games, seats, size]`. Whoever restarts a game sets its part to 0."""
-    return np.zeros((games, SEATS, memory_size(policy)), np.float32)
 
 
 def take_rows(arrays: Arrays, rows: IntArray) -> Arrays:

@@ -8,10 +8,10 @@ import numpy as np
 from neupl.basics.arrays import BoolArray, Float32Array, IntArray
 from neupl.basics.compiling import compiled
 from neupl.envs.batched import SEATS, BatchedGame
-from neupl.population.acting import RANDOM_PLAYER, choose_actions
+from neupl.population.acting import RANDOM_PLAYER, Seats
 from neupl.population.fixed import FixedPlayers, PlayerFactory
 from neupl.population.matchmaking import Matchmaker
-from neupl.population.policies import Policy, blank_memory
+from neupl.population.policies import Policy
 
 STOCK = 8  # pairings for each game are drawn at a time: a call to numpy costs as much as hundreds of them
 NEVER = 2**62
@@ -42,7 +42,7 @@ class PopulationEnv:
         self_play: bool = False,
         fixed: Sequence[PlayerFactory] = (),
     ) -> None:
-        self.game, self.policy, self.rng = game, policy, rng
+        self.game, self.seats, self.rng = game, Seats(policy, game.games * SEATS), rng
         self._frozen_opponents, self._self_play = frozen_opponents, self_play
         self._shapes = not (frozen_opponents or self_play or fixed)  # only against the random player alone
         self.learners: IntArray = np.zeros(game.games, np.int64)
@@ -50,9 +50,8 @@ class PopulationEnv:
         self.rows: IntArray = np.zeros(game.games, np.int64)  # the drawn learner's seat
         self.practising: BoolArray = np.zeros(game.games, np.bool_)  # its return is not the true game's
         self.learning: BoolArray = np.zeros(game.games * SEATS, np.bool_)  # the seats that are trained on
-        self.exploration: Float32Array = np.zeros(game.games * SEATS, np.float32)  # see `choose_actions`
+        self.exploration: Float32Array = np.zeros(game.games * SEATS, np.float32)  # see `Seats.choose`
         self._players: IntArray = np.zeros(game.games * SEATS, np.int64)
-        self.memory = blank_memory(policy, game.games)
         self._frame, self._cut_at = 0, np.full(game.games, NEVER)
         self._fixed = FixedPlayers(fixed, game, rng)
         self.follow(matchmaker)
@@ -78,7 +77,7 @@ class PopulationEnv:
             self._matchmaker.exploration,
         )
         self._stock = self._stock[len(which) :]
-        self.memory[which] = 0
+        self.seats.restart_games(which)
         self.game.restart(true)
         if len(anywhere):
             self.game.restart_anywhere(anywhere)
@@ -89,9 +88,7 @@ class PopulationEnv:
     def decide(self) -> tuple[IntArray, Float32Array]:
         """Both seats' actions and log-probabilities from one pass of the policy."""
         players = self._players.reshape(-1, SEATS)
-        actions, log_probs = choose_actions(
-            self.game, players, self.policy, self.rng, self.exploration, self.memory
-        )
+        actions, log_probs = self.seats.choose(self.game, players, self.rng, self.exploration)
         self._fixed.act(actions)
         return actions, log_probs
 
@@ -110,9 +107,7 @@ class PopulationEnv:
         """`advance` for a caller who chooses the learners' actions itself."""
         players = self._players.copy()
         players[self.rows] = RANDOM_PLAYER  # costs no network pass, and is overwritten below
-        actions, _ = choose_actions(
-            self.game, players.reshape(-1, SEATS), self.policy, self.rng, memory=self.memory
-        )
+        actions, _ = self.seats.choose(self.game, players.reshape(-1, SEATS), self.rng)
         actions.put(self.rows, learner_actions)
         return self.advance(actions)
 

@@ -7,11 +7,11 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from neupl.basics.arrays import UInt8Array
+from neupl.envs.batched import SEATS
 from neupl.evaluation.matches import Arena
 from neupl.experiment.trained import TrainedRun
-from neupl.population.acting import RANDOM_PLAYER, choose_actions
+from neupl.population.acting import RANDOM_PLAYER, Seats
 from neupl.population.fixed import FixedPlayers
-from neupl.population.policies import blank_memory
 from neupl.report.style import BLUE, ORANGE
 
 MAX_FRAMES = 2000
@@ -36,12 +36,12 @@ def record(run: TrainedRun, first: int, second: int, seed: int, arena: Arena | N
     try:
         game.reset()
         total, over, policy = 0.0, False, (arena or run).policy
-        memory, fixed = blank_memory(policy, 1), FixedPlayers(arena.fixed if arena else (), game, rng)
+        seats, fixed = Seats(policy, SEATS), FixedPlayers(arena.fixed if arena else (), game, rng)
         fixed.begin(players, np.arange(1))
         pictures = [_captioned(game.render(0), names, total)]
         while not over and len(pictures) <= MAX_FRAMES:
             for _ in range(game.spec.parts):
-                fixed.act(actions := choose_actions(game, players, policy, rng, memory=memory)[0])
+                fixed.act(actions := seats.choose(game, players, rng)[0])
                 step = game.advance(actions)
             total, over = total + float(step.rewards[0, 0]), bool(step.terminated[0] or step.truncated[0])
             pictures.append(_captioned(game.render(0), names, total))

@@ -16,15 +16,17 @@ from ray.rllib.algorithms.appo import APPO, APPOConfig
 from ray.rllib.core.learner.training_data import TrainingData
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 
-from neupl.basics.arrays import Arrays
+from neupl.basics.arrays import Arrays, FloatArray
 from neupl.basics.errors import RunError
 from neupl.basics.user_code import as_users_own
 from neupl.cluster.placement import Placement
+from neupl.learning.learner_state import LearnerState
 from neupl.learning.meter import RunMeter
 from neupl.learning.plan import TrainingPlan
 from neupl.learning.samples import Broadcast, GameFailure, Sample
+from neupl.learning.update import UpdateSettings
 from neupl.rllib import private
-from neupl.rllib.learner import PopulationLearner, Update, UpdateSettings
+from neupl.rllib.learner import PopulationLearner, Update
 from neupl.rllib.module import PopulationModule
 from neupl.rllib.options import supported_rllib_keys
 from neupl.rllib.pacing import Pacer
@@ -72,9 +74,6 @@ def rllib_config(plan: TrainingPlan, placement: Placement) -> APPOConfig:
             grad_clip=appo.grad_clip,
             train_batch_size_per_learner=appo.train_batch_size,
             target_network_update_freq=appo.target_network_update_freq,
-            # RLlib multiplies the target network's period by both of these.
-            circular_buffer_num_batches=1,
-            circular_buffer_iterations_per_batch=1,
             use_circular_buffer=False,
             num_gpu_loader_threads=0,
         )
@@ -145,8 +144,8 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
             for callbacks in self.callbacks:
                 callbacks.on_train_result(algorithm=self, metrics_logger=self.metrics, result=result)
 
-    def on_learners(self, call: Callable[[PopulationLearner], Any]) -> list[Any]:
-        replies = [reply.get() for reply in self.learner_group.foreach_learner(call)]
+    def on_learners(self, call: Callable[[LearnerState], Any]) -> list[Any]:
+        replies = [reply.get() for reply in self.learner_group.foreach_learner(lambda own: call(own.state))]
         for reply in replies:
             if isinstance(reply, Exception):
                 raise _learner_failure(reply)
@@ -154,7 +153,12 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
             raise LearnerLost
         return replies
 
-    def fetch_weights(self) -> None:
+    def trainer_state(self) -> Arrays:
+        return self.on_learners(lambda learner: learner.trainer_state())[0]
+
+    def set_graph(self, graph: FloatArray) -> None:
+        """The runners get it with the weights."""
+        self.on_learners(lambda learner: learner.set_graph(graph))
         self.weights = self.on_learners(lambda learner: learner.weights())[0]
 
     def send_roster(self, weights: Arrays) -> None:

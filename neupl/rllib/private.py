@@ -14,10 +14,7 @@ import numpy as np
 import ray
 import torch
 from ray.rllib.algorithms.appo.torch.appo_torch_learner import APPOTorchLearner
-from ray.rllib.core import DEFAULT_MODULE_ID
-from ray.rllib.core.learner.learner import Learner
 from ray.rllib.core.learner.learner_group import LearnerGroup
-from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 
 LOOPBACK = "lo0" if sys.platform == "darwin" else "lo"
 
@@ -34,7 +31,7 @@ def seed_everything(seed: int) -> None:
 
 
 class DirectAPPOLearner(APPOTorchLearner):
-    """APPO's learner without its thread, and without the bookkeeping that nobody here reads.
+    """APPO's learner without its thread.
 
     The thread polls its queue every 0.1 ms, and an exception in it leaves `update` waiting for ever.
     Runners still play while the learner works: they are other processes.
@@ -44,35 +41,6 @@ class DirectAPPOLearner(APPOTorchLearner):
         super().build()
         self._learner_thread.request_stop()
         self._learner_thread.join()
-
-    def update_on(self, columns: dict[str, torch.Tensor], timesteps: dict) -> None:
-        """RLlib's update, less its checks and counts. Those let several learners skip a lost batch alike."""
-        if self.config.num_learners > 1:
-            own = {DEFAULT_MODULE_ID: SampleBatch(columns)} if columns else {}
-            batch = MultiAgentBatch(own, len(next(iter(columns.values()), ())))
-            Learner.update(self, batch, timesteps=timesteps, _no_metrics_reduce=True)
-        elif columns:
-            self._update({DEFAULT_MODULE_ID: columns})
-            self.after_gradient_based_update(timesteps=timesteps)
-
-    def set_last_target_update(self, rows_trained: int) -> None:
-        """RLlib keeps the target network's clock out of the learner's saved state."""
-        self._last_update_ts_by_mid[DEFAULT_MODULE_ID] = rows_trained
-
-    def before_gradient_based_update(self, *, timesteps: dict) -> None:
-        """The driver sets the entropy coefficient, so its schedule here is not needed."""
-
-    def _compute_off_policyness(self, batch: Any) -> None:
-        """The driver knows each sample's lag."""
-
-    def _make_batch_if_necessary(self, training_data: Any) -> Any:
-        return training_data.batch  # tensors on the right device already
-
-    def _log_steps_trained_metrics(self, batch: Any) -> None:
-        """About a millisecond an update, for counts that the driver keeps itself."""
-
-    def _log_metrics(self, batch: Any) -> None:
-        """The same counts, for Prometheus."""
 
 
 class WithoutResultsFolder:

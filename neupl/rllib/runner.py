@@ -79,7 +79,7 @@ class PopulationRunner(EnvRunner):
             self.rollout = self.rollout or self._start(matchmaker, broadcast.stream)
             self.rollout.env.follow(matchmaker)
             self.rollout.abandon(np.flatnonzero(broadcast.shares[self.rollout.env.learners - 1] == 0))
-        self.rollout.env.policy = self._policy()
+        self.rollout.env.seats.policy = self._policy()
         return self.rollout
 
     def _roster_graph(self, changes: int, reference: Any) -> np.ndarray:

@@ -1,13 +1,16 @@
-"""Who trains against whom at each moment of a run, and when the run is over."""
+"""Who trains against whom at each moment of a run, where the weights are, and when the run is over."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from neupl.basics.arrays import BoolArray, FloatArray
-from neupl.experiment.checkpoints import Counters, State
+from neupl.basics.arrays import Arrays, BoolArray, FloatArray
+from neupl.experiment.checkpoints import Checkpoint, Counters, State
 from neupl.population.graphs import challenged, graph_with_last_mixture, own_graph, snapshot_mixtures
 from neupl.settings.schema import Config, Stop
+
+if TYPE_CHECKING:
+    from neupl.rllib.algorithm import PopulationAPPO
 
 LENIENT_UPDATES = 3000  # in a run that has no budget
 # The share of self-play's snapshots that a mixture holds. Each has holes of its own, which the others cover.
@@ -101,9 +104,28 @@ class Concurrent:
     def record(self, returns: FloatArray) -> None:
         """Hear, whenever a change is due, of the episodes since the last: see `RunMeter.take_returns`."""
 
-    def move_on(self, counters: Counters) -> int | None:
-        """Make that change. Returns the agent that begins to train, if one does."""
-        return None
+    def move_on(self, counters: Counters) -> None:
+        """Make that change in the schedule's own state."""
+
+    def change(self, counters: Counters, learners: "PopulationAPPO") -> None:
+        """Make that change, and bring the learners up to date."""
+        self.move_on(counters)
+        self.send_graph(learners)
+
+    def send_graph(self, learners: "PopulationAPPO") -> None:
+        learners.set_graph(self.faced)
+
+    def begin(self, start: Checkpoint) -> tuple[Arrays, Arrays]:
+        """Keeps what the learners do not hold. Returns their weights and trainer state, if there are any."""
+        return start.weights, start.trainer
+
+    def weights(self, learners: "PopulationAPPO") -> Arrays:
+        """Of all the agents that train at some time."""
+        return learners.weights
+
+    def saved(self, learners: "PopulationAPPO") -> tuple[Arrays, Arrays]:
+        """A checkpoint's weights and trainer state: the inverse of `begin`."""
+        return self.weights(learners), learners.trainer_state()
 
 
 class Sequential(Concurrent):
@@ -138,9 +160,20 @@ class Sequential(Concurrent):
         """Frozen opponents give a sampler nothing new, so it waits for the next agent."""
         return self.progress(counters) >= 1 and self.agent < self.config.population.size
 
-    def move_on(self, counters: Counters) -> int:
+    @property
+    def warm_source(self) -> int | None:
+        """The earlier agent from which the one in training starts."""
+        population = self.config.population
+        return max(1, self.agent - population.warm_stride) if population.warm_start else None
+
+    def move_on(self, counters: Counters) -> None:
         self.state["frozen_at"] = [*self.state.get("frozen_at", []), (counters.env_steps, counters.seconds)]
-        return self.agent
+
+    def change(self, counters: Counters, learners: "PopulationAPPO") -> None:
+        self.move_on(counters)
+        agent, source = self.agent, self.warm_source
+        learners.on_learners(lambda learner: learner.begin_agent(agent, source))
+        self.send_graph(learners)
 
 
 SCHEDULES = {"concurrent": Concurrent, "sequential": Sequential}

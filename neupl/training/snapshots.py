@@ -1,10 +1,15 @@
 """Self-play's population: one agent trains, and its trailing weights are kept at equal intervals."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from neupl.basics.arrays import Arrays, BoolArray, FloatArray
 from neupl.experiment.checkpoints import Checkpoint, Counters
 from neupl.training.schedule import Concurrent
+
+if TYPE_CHECKING:
+    from neupl.rllib.algorithm import PopulationAPPO
 
 LIVE, MAGNET = "live/", "magnet/"  # in a checkpoint's trainer state
 
@@ -30,28 +35,27 @@ class SelfPlay(Concurrent):
     def move_on(self, counters: Counters) -> None:
         self.state["taken"] = self._due(counters)
 
+    def change(self, counters: Counters, learners: "PopulationAPPO") -> None:
+        self.saved(learners)  # brings up to date the snapshot that is about to be final
+        super().change(counters, learners)
+
+    def begin(self, start: Checkpoint) -> tuple[Arrays, Arrays]:
+        self._snapshots = dict(start.weights)
+        return under(LIVE, start.trainer) or start.weights, start.trainer
+
+    def saved(self, learners: "PopulationAPPO") -> tuple[Arrays, Arrays]:
+        """Every snapshot that is not final is the magnet. The live weights go with the trainer state."""
+        size, trainer = self.config.population.size, learners.trainer_state()
+        for name, array in under(MAGNET, trainer).items():
+            self._snapshots |= {f"members.{index}.{name}": array for index in range(self.taken, size)}
+        trainer |= {LIVE + name: array for name, array in learners.weights.items()}
+        return {"graph": np.zeros((size, size), np.float32), **self._snapshots}, trainer
+
     def _due(self, counters: Counters) -> int:
         """It falls when a resume raises the budget: the later snapshots are then taken anew."""
         size = self.config.population.size
         return min(int(self.progress(counters) * size), size - 1)
 
 
-class Snapshots:
-    """Turns the learner's one agent into a checkpoint's population, and back."""
-
-    def __init__(self, size: int, weights: Arrays) -> None:
-        self._size, self._weights = size, dict(weights)
-
-    def keep(self, trainer: Arrays, taken: int) -> Arrays:
-        """Make every agent after the first `taken` the magnet of this trainer state. Returns them all."""
-        for name, array in under(MAGNET, trainer).items():
-            self._weights |= {f"members.{index}.{name}": array for index in range(taken, self._size)}
-        return {"graph": np.zeros((self._size, self._size), np.float32), **self._weights}
-
-
 def under(prefix: str, arrays: Arrays) -> Arrays:
     return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
-
-
-def learners_weights(checkpoint: Checkpoint) -> Arrays:
-    return under(LIVE, checkpoint.trainer) or checkpoint.weights

@@ -5,7 +5,6 @@ from collections import deque
 
 import numpy as np
 
-from neupl.basics.arrays import Arrays
 from neupl.basics.errors import RunError
 from neupl.basics.listener import Listener
 from neupl.cluster.placement import Placement
@@ -16,15 +15,15 @@ from neupl.experiment.run_folder import RunFolder
 from neupl.learning.health import PopulationWatch
 from neupl.learning.meter import RunMeter
 from neupl.learning.plan import TrainingPlan
+from neupl.learning.update import UpdateSettings
 from neupl.rllib.algorithm import LearnerLost, rllib_config
-from neupl.rllib.learner import UpdateSettings
 from neupl.training.halving import Halving
 from neupl.training.nash import NashSampler
 from neupl.training.progress import ProgressWatch
-from neupl.training.roster import Roster, renumbered
+from neupl.training.roster import Roster
 from neupl.training.run_writer import RunWriter
 from neupl.training.schedule import Concurrent, schedule_for, softness
-from neupl.training.snapshots import LIVE, SelfPlay, Snapshots, learners_weights
+from neupl.training.snapshots import SelfPlay
 
 ROUND_SECONDS = 0.5  # how long a lost runner may go unnoticed
 STALL_SECONDS = 600.0
@@ -59,9 +58,8 @@ class Trainer:
 
     def _begin(self, start: Checkpoint) -> None:
         state: State = start.state
-        plan, algorithm, updates = self._plan, self.algorithm, state.counters.updates
+        plan, algorithm = self._plan, self.algorithm
         self.schedule, population = _schedule(plan, state), plan.config.population
-        self.snapshots = Snapshots(population.size, start.weights) if population.self_play else None
         self.nash = NashSampler(plan, self.schedule) if population.sampler == "nash" else None
         draw = ROUNDING * plan.game.max_return
         self.meter = RunMeter(state.counters, population.learners, plan.opponents, population.opponents, draw)
@@ -69,33 +67,18 @@ class Trainer:
         self._troubles = PopulationWatch(plan.game.max_return)
         set_aside_newer(self._run.checkpoints, state.counters.env_steps)
         self.writer = RunWriter(self._run, plan, state, self.meter, self._listener.notice)
-        weights, trainer = learners_weights(start), start.trainer
-        self.roster = Roster(plan, weights) if plan.has_roster else None
-        if self.roster:
-            weights, trainer = (
-                self.roster.take(self._agent, part) for part in (self.roster.weights, trainer)
-            )
+        weights, trainer = self.schedule.begin(start)
         if weights:
-            algorithm.on_learners(lambda learner: learner.restore(weights, trainer, updates))
+            algorithm.on_learners(lambda learner: learner.restore(weights, trainer))
         else:
             vectors = plan.typical_vectors()
             algorithm.on_learners(lambda learner: learner.fit_inputs(vectors))
-        self._send_graph()
+        self.schedule.send_graph(algorithm)
         algorithm.stream = state.counters.env_steps
         algorithm.queue.clear()
         self._save()
         self._clock: float | None = None  # starts with the first sample, so start-up is not training time
         self._heard_at = time.monotonic()
-
-    @property
-    def _agent(self) -> int:
-        """The one that trains in a sequential run."""
-        return int(self.schedule.training.argmax()) + 1
-
-    def _weights(self) -> Arrays:
-        """Of all the agents that train at some time."""
-        weights = self.algorithm.weights
-        return self.roster.put(self._agent, weights, self.schedule.faced) if self.roster else weights
 
     def _over(self) -> bool:
         """Only once saved, so that a learner that is lost during the last save is still recovered."""
@@ -156,33 +139,11 @@ class Trainer:
     def _follow_schedule(self, finished: bool) -> None:
         counters, due = self.meter.counters, self._change_due()
         if self.nash and (due or finished):
-            self.nash.estimate(self._weights(), counters, last=finished)
+            self.nash.estimate(self.schedule.weights(self.algorithm), counters, last=finished)
         if due:
             self.schedule.record(self.meter.take_returns())
         if due and not finished:
-            if self.snapshots:
-                self._checkpoint()  # brings up to date the snapshot that is about to be final
-            if self.roster:
-                self._weights()  # likewise the agent that is about to be frozen
-            if agent := self.schedule.move_on(counters):
-                self._begin_agent(agent)
-            self._send_graph()
-
-    def _begin_agent(self, agent: int) -> None:
-        population = self._plan.config.population
-        source = max(1, agent - population.warm_stride) if population.warm_start else None
-        if self.roster:
-            weights = self.roster.take(source or agent, self.roster.weights)
-            self.algorithm.on_learners(lambda learner: learner.take_over(weights))
-        else:
-            self.algorithm.on_learners(lambda learner: learner.begin_agent(agent, source))
-
-    def _send_graph(self) -> None:
-        graph = self.schedule.faced[self.schedule.training] if self.roster else self.schedule.faced
-        self.algorithm.on_learners(lambda learner: learner.set_graph(graph))
-        self.algorithm.fetch_weights()
-        if self.roster:
-            self.algorithm.send_roster(self._weights())
+            self.schedule.change(counters, self.algorithm)
 
     def _tick(self, heard: bool) -> None:
         now = time.monotonic()
@@ -196,14 +157,7 @@ class Trainer:
             self._heard_at = now
 
     def _checkpoint(self) -> Checkpoint:
-        weights = self._weights()
-        trainer = self.algorithm.on_learners(lambda learner: learner.trainer_state())[0]
-        if self.roster:
-            trainer = renumbered(trainer, self._agent)
-        if self.snapshots and isinstance(self.schedule, SelfPlay):
-            trainer |= {LIVE + name: array for name, array in weights.items()}
-            weights = self.snapshots.keep(trainer, self.schedule.taken)
-        return Checkpoint(self.writer.state(self.schedule), weights, trainer)
+        return Checkpoint(self.writer.state(self.schedule), *self.schedule.saved(self.algorithm))
 
     def _save(self) -> None:
         self.writer.save(self._checkpoint())
@@ -268,4 +222,6 @@ def _schedule(plan: TrainingPlan, state: State) -> Concurrent:
         return Halving(plan.config, np.array(state.graph), state.schedule, plan.attempts)
     if plan.config.population.self_play:
         return SelfPlay(plan.config, np.array(state.graph), state.schedule)
+    if plan.has_roster:
+        return Roster(plan, np.array(state.graph), state.schedule)
     return schedule_for(plan.config, state)

@@ -109,11 +109,12 @@ def _largest_difference(model: bytes, run: "TrainedRun", inputs: "Arrays") -> fl
     import onnxruntime
 
     from neupl.envs.batched import MASK, MEMORY
-    from neupl.population.acting import chances_of
+    from neupl.population.acting import Seats
 
     session = onnxruntime.InferenceSession(model, providers=["CPUExecutionProvider"])
     theirs = session.run(None, {entry.name: inputs[entry.name] for entry in session.get_inputs()})
     seen = {name: array for name, array in inputs.items() if name not in (MASK, AGENT, MEMORY)}
-    memory = inputs.get(MEMORY, np.zeros((0, 0), np.float32)).copy()
-    ours = chances_of(run.policy, seen, inputs[MASK], inputs[AGENT], memory), memory
+    seats = Seats(run.policy, len(inputs[MASK]))
+    seats.state[:] = inputs.get(MEMORY, 0)
+    ours = seats.chances(seen, inputs[MASK], inputs[AGENT]), seats.state
     return float(np.max([abs(one - other).max() for one, other in zip(theirs, ours, strict=False)]))

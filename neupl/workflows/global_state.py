@@ -10,22 +10,15 @@ from neupl.basics.memory import paused_collector
 
 
 @contextmanager
-def kept_environment() -> Iterator[None]:
-    """The part that starting Ray changes. It needs no torch."""
-    with ExitStack() as undo:
-        undo.callback(_set_environment, dict(os.environ))
-        undo.callback(random.setstate, random.getstate())
-        undo.callback(setattr, sys, "excepthook", sys.excepthook)
-        yield
-
-
-@contextmanager
 def kept_global_state() -> Iterator[None]:
     with paused_collector():
         import numpy as np
         import torch
 
-    with kept_environment(), ExitStack() as undo:
+    with ExitStack() as undo:
+        undo.callback(_set_environment, dict(os.environ))
+        undo.callback(random.setstate, random.getstate())
+        undo.callback(setattr, sys, "excepthook", sys.excepthook)
         undo.callback(np.random.set_state, np.random.get_state())
         undo.callback(torch.set_rng_state, torch.get_rng_state())
         if torch.cuda.is_initialized():

@@ -19,8 +19,8 @@ from neupl.experiment.checkpoints import (
 )
 from neupl.experiment.run_folder import RunFolder
 from neupl.settings.loading import Overrides, load_config, require_resumable, with_full_options
-from neupl.settings.schema import Config, Model
-from neupl.workflows.global_state import kept_environment, kept_global_state
+from neupl.settings.schema import Config
+from neupl.workflows.global_state import kept_global_state
 from neupl.workflows.guesses import as_sentence, guesses
 from neupl.workflows.planning import open_opponents, resolved_plan, resumed_plan
 
@@ -60,15 +60,9 @@ def train(
     run = RunFolder(_unused_folder(config) if out is None else Path(out).expanduser())
     run.require_free()
     listener.stage("Loading the game, the network and their libraries")
-    with ExitStack() as held:
-        if _has_only_stock_parts(settings):
-            held.enter_context(kept_environment())
-            from neupl.cluster.session import ray_ahead
-
-            held.enter_context(ray_ahead(settings, address))
-        with paused_collector():
-            with_full_options(settings)  # most mistakes show here, before torch is loaded
-        held.enter_context(kept_global_state())
+    with paused_collector():
+        with_full_options(settings)  # most mistakes show here, before torch is loaded
+    with kept_global_state():
         plan, resolved = resolved_plan(settings, listener)
         listener.notice(f"Recipe: {resolved.recipe_in_words}. `neupl config` shows every value.")
         _tell_of(plan, None, listener)
@@ -83,17 +77,6 @@ def train(
                     run.clear()
                 raise
     return run.path
-
-
-def _has_only_stock_parts(config: Config) -> bool:
-    """Whether Ray may start before the game and the network are tried, since that seldom finds a mistake."""
-    from neupl.envs.catalogue import full_rules, is_foreign
-
-    game, model = config.game, config.model
-    if ":" in game.name or is_foreign(game.name) or config.population.opponents or config.rllib:
-        return False
-    full_rules(game.name, game.options)
-    return model.name == Model().name and not model.options
 
 
 def _never_began(run: RunFolder, error: BaseException) -> bool:

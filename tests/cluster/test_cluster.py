@@ -8,17 +8,12 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-import torch
 
 import neupl
 from benchmarks.faults import Drill
 from benchmarks.learning import regrets
 from benchmarks.mini_cluster import RAY, WORKERS, Command, MiniCluster, NoNamespaces, alive, family
-from neupl.envs.probe import probe
-from neupl.learning.plan import TrainingPlan
-from neupl.settings.loading import load_config, with_full_options
 from tests.helpers import ROOT, SMALL, metrics, wait_until
-from tests.learning.test_loss import learner_and_batch
 from tests.training.test_schedules import GAME, MATRIX
 
 LOOPBACK = {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
@@ -162,32 +157,3 @@ def test_two_learners_stay_in_step_and_learn(train, monkeypatch):
     neupl.train(overrides=overrides, resume=run)
     assert len(differences) > 2 and max(differences) == 0
     assert regrets(run, GAME).max() < 0.05
-
-
-@pytest.mark.parametrize("model", ["shared", "light", "paper"])
-def test_no_tensor_is_made_on_the_default_device(model):
-    """With `meta` as the default, a tensor that ignores its inputs' device cannot mix with them."""
-    learner, batch = learner_and_batch(
-        f"model.name={model}", "appo.target_network_update_freq=2", "appo.magnet_coeff=1"
-    )
-    plan = TrainingPlan(
-        with_full_options(load_config("rws", [f"model.name={model}", "population.schedule=sequential"])),
-        probe("rws", {}),
-    )
-    network, agents = plan.make_population(), torch.tensor([1, 2, 2])
-    seen = {"observation": torch.zeros(3, 12), "pixels": torch.zeros(3, 4, 15, 15, 3, dtype=torch.uint8)}
-    with torch.device("meta"):
-        outputs = learner.population.forward_train(batch)
-        loss = learner.compute_loss_for_module(module_id="", config=None, batch=batch, fwd_out=outputs)
-        logits = network(seen, agents)
-    assert loss.isfinite() and logits.isfinite().all()
-
-
-@pytest.mark.parametrize("model", ["shared", "light", "paper"])
-def test_mixed_precision_gives_nearly_the_same_outputs(model):
-    learner, batch = learner_and_batch(f"model.name={model}")
-    mixed, _ = learner_and_batch(f"model.name={model}", "resources.mixed_precision=true")
-    mixed.population.network.load_state_dict(learner.population.network.state_dict())
-    exact, rough = (each.population.forward_train(batch) for each in (learner, mixed))
-    assert not torch.equal(exact["vf_preds"], rough["vf_preds"])
-    torch.testing.assert_close(exact, rough, atol=0.05, rtol=0.05)

@@ -10,7 +10,7 @@ from neupl.envs import make_batched
 from neupl.experiment.trained import open_run
 from neupl.learning.loss import Coefficients, Outputs, Rows, appo_loss
 from neupl.learning.rollout import Rollout
-from neupl.population.acting import choose_actions
+from neupl.population.acting import Seats
 from neupl.population.matchmaking import Matchmaker
 from neupl.population.wrapper import PopulationEnv
 from neupl.settings.loading import load_config
@@ -76,7 +76,8 @@ def test_a_hidden_card_changes_no_probability_of_any_player(train, tmp_path, gam
     vectors, players = batch.observations["observation"], np.full((200, 2), 3)
     played = []
     for _ in range(2):
-        played.append(np.array(choose_actions(batch, players, run.policy, np.random.default_rng(0)))[:, :, 0])
+        chosen = Seats(run.policy, players.size).choose(batch, players, np.random.default_rng(0))
+        played.append(np.array(chosen)[:, :, 0])
         vectors[:, 1] = np.random.default_rng(1).random(vectors[:, 1].shape)
     assert np.array_equal(*played)
     session = onnxruntime.InferenceSession(neupl.export(path, out=tmp_path / "model.onnx"))

@@ -2,93 +2,52 @@
 
 from contextlib import nullcontext
 
-import numpy as np
 import pytest
 import torch
 from ray.rllib.algorithms.appo.torch.appo_torch_learner import APPOTorchLearner
 from ray.rllib.core import DEFAULT_MODULE_ID
 
 from neupl.cluster.placement import Placement
-from neupl.envs import make_batched
-from neupl.envs.probe import probe
 from neupl.kernels import standing_in
 from neupl.learning.loss import Coefficients, Outputs, Rows, appo_loss, losses, vtrace
-from neupl.learning.plan import TrainingPlan
-from neupl.learning.rollout import BOOTSTRAP_LOG_PROB, Rollout
-from neupl.models.base import masked
-from neupl.population.matchmaking import Matchmaker
-from neupl.population.policies import network_policy
-from neupl.population.wrapper import PopulationEnv
+from neupl.learning.rollout import BOOTSTRAP_LOG_PROB
+from neupl.learning.update import loss_terms, make_batch
 from neupl.rllib.algorithm import rllib_config
-from neupl.settings.loading import load_config, with_full_options
 from neupl.settings.schema import Appo
-from neupl.training.schedule import first_graph
+from tests.learning.batches import settings_of, small_plan, stale_sample
 
 
-def learner_and_batch(*overrides):
-    config = with_full_options(
-        load_config("paper-tinyfighter", ["population.size=4", "game.options.frames=40", *overrides])
-    )
-    plan, graph = TrainingPlan(config, probe("tinyfighter", {})), first_graph(config)[:-1]
-    settings = rllib_config(plan, Placement(0, 0, 0, 1))
-    learner = settings.build_learner(
-        spaces={DEFAULT_MODULE_ID: (settings.observation_space, settings.action_space)}
-    )
-    learner.set_graph(graph)
-    game = make_batched("tinyfighter", 16, 0, {"frames": 40, "start_min": 10, "start_max": 15})
-    env = PopulationEnv(
-        game, Matchmaker(graph), network_policy(learner.population.network), np.random.default_rng(0)
-    )
-    columns = Rollout(env, 4, 1024, 64, config.appo.gamma, 1.0, fold=False).sample().columns
-    with torch.no_grad():  # so that the behaviour policy is an older one
-        for parameter in learner.population.network.parameters():
-            parameter += 0.05 * torch.randn_like(parameter)
-    batch = {key: torch.tensor(column) for key, column in columns.items()}
-    batch["entropy_coeffs"] = torch.full_like(batch["rewards"], config.appo.entropy_coeff)
-    return learner, {**batch, "terminateds": batch["loss_mask"] & (batch["discounts"] == 0)}
-
-
-def loss_and_gradients(compute, learner, batch):
+def ours_and_rllibs(*overrides):
+    """Each is a loss and its gradients, from the same networks and batch."""
+    settings = rllib_config(plan := small_plan(*overrides), Placement(0, 0, 0, 1))
+    spaces = {DEFAULT_MODULE_ID: (settings.observation_space, settings.action_space)}
+    learner = settings.build_learner(spaces=spaces)
+    state = learner.state
+    batch = make_batch(state, [stale_sample(state)], settings_of(plan))
+    batch["terminateds"] = batch["loss_mask"] & (batch["discounts"] == 0)
+    assert batch["terminateds"].any() and batch["rewards"].any() and not batch["loss_mask"].all()
+    if state.target_is_current:  # RLlib would have copied the weights after the last update
+        state.networks.target.load_state_dict(state.networks.trained.state_dict())
     with standing_in():
-        given = {"batch": batch, "fwd_out": learner.population.forward_train(batch)}
-        loss = compute(learner, module_id=DEFAULT_MODULE_ID, config=learner.config, **given)
-    return loss, torch.autograd.grad(loss, learner.trained_parameters)
+        outputs = learner.module[DEFAULT_MODULE_ID].forward_train(batch)
+        theirs = APPOTorchLearner.compute_loss_for_module(
+            learner, module_id=DEFAULT_MODULE_ID, config=learner.config, batch=batch, fwd_out=outputs
+        )
+        both = loss_terms(state, batch)["total_loss"], theirs
+    return [(loss, torch.autograd.grad(loss, state.parameters)) for loss in both]
 
 
 @pytest.mark.parametrize("model", ["paper", "light", "shared"])
 @pytest.mark.parametrize("period", [1, 4])
 def test_with_the_options_off_loss_and_gradients_equal_rllibs(model, period):
-    learner, batch = learner_and_batch(f"model.name={model}", f"appo.target_network_update_freq={period}")
-    if period == 1:  # RLlib would have copied the weights after the last update
-        learner.population.target.load_state_dict(learner.population.network.state_dict())
-    assert batch["terminateds"].any() and batch["rewards"].any() and not batch["loss_mask"].all()
-    ours = loss_and_gradients(type(learner).compute_loss_for_module, learner, batch)
-    theirs = loss_and_gradients(APPOTorchLearner.compute_loss_for_module, learner, batch)
+    ours, theirs = ours_and_rllibs(f"model.name={model}", f"appo.target_network_update_freq={period}")
     torch.testing.assert_close(ours, theirs, rtol=1e-4, atol=1e-6)
 
 
 @pytest.mark.parametrize("option", ["appo.vtrace_lambda=0.9", "appo.normalize_advantages=true"])
 def test_each_option_changes_the_loss(option):
-    learner, batch = learner_and_batch(option, "appo.target_network_update_freq=4")
-    ours, _ = loss_and_gradients(type(learner).compute_loss_for_module, learner, batch)
-    theirs, _ = loss_and_gradients(APPOTorchLearner.compute_loss_for_module, learner, batch)
+    (ours, _), (theirs, _) = ours_and_rllibs(option, "appo.target_network_update_freq=4")
     assert abs(ours.item() - theirs.item()) > 1e-3
-
-
-@pytest.mark.parametrize("model", ["paper", "light", "shared"])
-def test_the_actor_cannot_depend_on_the_drawn_opponent_but_the_critic_does(model):
-    learner, batch = learner_and_batch(f"model.name={model}")
-    one = learner.population.forward_train(batch)
-    other = learner.population.forward_train({**batch, "opponents": (batch["opponents"] + 1) % 5})
-    assert torch.equal(one["action_dist_inputs"], other["action_dist_inputs"])
-    assert not torch.allclose(one["vf_preds"], other["vf_preds"])
-
-
-def test_leaving_out_forced_rows_changes_no_probability():
-    learner, batch = learner_and_batch()
-    plain = masked(learner.population.network(batch, batch["agents"]), batch["action_mask"])
-    fast = learner.population.forward_train(batch)["action_dist_inputs"]
-    torch.testing.assert_close(fast.softmax(1), plain.softmax(1))
 
 
 def test_on_policy_vtrace_is_the_lambda_return_up_to_a_bootstrap_row():

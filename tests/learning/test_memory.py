@@ -14,7 +14,7 @@ from neupl.learning.rollout import Rollout
 from neupl.learning.samples import ACTIONS, AGENTS, LOG_PROBS, LOSS_MASK, MASKS, STARTS
 from neupl.models import make_network
 from neupl.models.base import PopulationNetwork, masked
-from neupl.population.acting import chances_of
+from neupl.population.acting import Seats
 from neupl.population.matchmaking import Matchmaker
 from neupl.population.policies import Remembering, joined_policy, network_policy, snapshot_policy
 from neupl.population.wrapper import PopulationEnv
@@ -118,14 +118,14 @@ def test_the_exact_judge_gives_each_situation_its_history():
     table, rng = tabulate(policy, 1, judge.situations(), judge.earlier())[1], np.random.default_rng(0)
     assert np.abs(table - tabulate(policy, 1, judge.situations())[1]).max() > 1e-3
     game.reset()
-    memory = np.zeros((2, 6), np.float32)
+    seats = Seats(policy, 2)
     for _ in range(100):
         state, seen = game.openspiel_state(0), {VECTOR: game.observations[VECTOR][0]}
-        chances = chances_of(policy, seen, game.masks[0], np.ones(2, int), memory)
+        chances = seats.chances(seen, game.masks[0], np.ones(2, int))
         row = judge.information_states[state.information_state_string()]
         np.testing.assert_allclose(table[row], chances[state.current_player()], atol=1e-5)
         if game.step(np.array([[rng.choice(3, p=each) for each in chances]])).terminated[0]:
-            memory[:] = 0
+            seats.restart(np.arange(2))
 
 
 @pytest.mark.parametrize(

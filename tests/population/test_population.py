@@ -4,7 +4,7 @@ from gymnasium.utils.env_checker import check_env
 from scipy.stats import chisquare
 
 import neupl
-from neupl.population.acting import choose_actions, probabilities
+from neupl.population.acting import Seats, probabilities
 from neupl.population.gym_view import PopulationGymEnv
 from neupl.population.matchmaking import Matchmaker
 from neupl.population.wrapper import PopulationEnv
@@ -55,7 +55,7 @@ def test_actions_are_drawn_with_the_probabilities_that_are_reported():
     game.masks[:, 1, 0] = False
     players = np.tile([1, 1], (20_000, 1))
     policy = lambda observations, agents: np.tile(logits, (len(agents), 1))  # noqa: E731
-    actions, log_probs = choose_actions(game, players, policy, np.random.default_rng(0))
+    actions, log_probs = Seats(policy, players.size).choose(game, players, np.random.default_rng(0))
     for seat in range(2):
         chances = probabilities(logits, game.masks[0, seat])
         assert np.allclose(np.bincount(actions[:, seat], minlength=3) / 20_000, chances, atol=0.012)

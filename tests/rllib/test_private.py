@@ -3,11 +3,8 @@
 import inspect
 
 import pytest
-from ray.rllib.algorithms.appo.appo_learner import APPOLearner
 from ray.rllib.algorithms.impala.impala_learner import IMPALALearner
-from ray.rllib.core.learner.learner import Learner
 from ray.rllib.core.learner.learner_group import LearnerGroup
-from ray.rllib.core.learner.torch.torch_learner import TorchLearner
 from ray.rllib.env.env_runner_group import EnvRunnerGroup
 from ray.rllib.utils.actor_manager import FaultTolerantActorManager
 from ray.train.torch.config import _TorchBackend
@@ -18,13 +15,6 @@ from ray.tune.trainable import Trainable
     ("owner", "use"),
     [
         (IMPALALearner, "self._learner_thread.start()"),
-        (APPOLearner, "self._last_update_ts_by_mid["),
-        (Learner, "self._make_batch_if_necessary("),
-        (Learner, "self._log_steps_trained_metrics("),
-        (Learner, "self._log_metrics("),
-        (Learner, "_no_metrics_reduce"),
-        (Learner, "self._update("),
-        (TorchLearner, "self._compute_off_policyness("),
         (LearnerGroup, "self._get_results("),
         (LearnerGroup, "self._worker_manager = FaultTolerantActorManager("),
         (LearnerGroup, "self._workers = "),

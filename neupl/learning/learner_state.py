@@ -1,0 +1,82 @@
+"""What a learner keeps between updates, and how that is saved, restored and handed to the next agent."""
+
+import torch
+from torch import Tensor
+
+from neupl.basics.arrays import Arrays, Float32Array, FloatArray
+from neupl.learning.adam import Adam
+from neupl.learning.networks import Networks
+from neupl.models.base import arrays_of
+
+
+class LearnerState:
+    def __init__(self, networks: Networks) -> None:
+        """`networks` are on their device already."""
+        self.networks, self.plan, self.device = networks, networks.plan, networks.trained.graph.device
+        appo, self.tau = self.plan.config.appo, float(self.plan.config.rllib.get("tau", 1))
+        # Copied after every update, the target network is the trained one: skip its pass and the copy.
+        self.target_is_current = appo.target_network_update_freq == appo.num_epochs == self.tau == 1
+        self.parameters: list[Tensor] = [p for p in networks.trained.parameters() if p.requires_grad]
+        self.optimizer = Adam(self.parameters, appo.lr)
+        self._weights = networks.trained.state_dict()  # which share the network's storage
+
+    def weights(self) -> Arrays:
+        return arrays_of(self._weights)
+
+    def trainer_state(self) -> Arrays:
+        """The target network, the magnet and the optimiser, on the CPU and under flat names."""
+        trained = self.networks.trained
+        copies = self.networks.copies() | ({"target": trained} if self.target_is_current else {})
+        tensors = {
+            f"{copy}/{name}": value for copy in copies for name, value in copies[copy].state_dict().items()
+        }
+        for name, parameter in trained.named_parameters():
+            moments = self.optimizer.state.get(parameter, {})
+            tensors |= {f"adam/{name}/{key}": value for key, value in moments.items()}
+        return arrays_of(tensors)
+
+    def restore(self, weights: Arrays, trainer: Arrays) -> None:
+        trained = self.networks.trained
+        trained.load_state_dict(self._tensors(weights))
+        for name, copy in self.networks.copies().items():
+            copy.load_state_dict(self._tensors(trainer, f"{name}/") or trained.state_dict())
+        self.optimizer.state.clear()
+        for name, parameter in trained.named_parameters():
+            if moments := self._tensors(trainer, f"adam/{name}/"):
+                self.optimizer.state[parameter] = moments
+
+    def fit_inputs(self, vectors: Float32Array) -> None:
+        for network in (self.networks.trained, *self.networks.copies().values()):
+            network.fit_inputs(vectors)
+
+    def set_graph(self, graph: FloatArray) -> None:
+        for network in (self.networks.trained, *self.networks.copies().values()):
+            network.graph[:, : graph.shape[1]] = torch.tensor(graph)  # the fixed players' columns stay 0
+
+    def begin_agent(self, agent: int, source: int | None) -> None:
+        """A warm start has a `source`. Adam's momentum would go on moving the agent that was just frozen."""
+        self.optimizer.state.clear()
+        if source:
+            self.networks.trained.copy_agent(source, agent)
+        self._reset_copies()
+
+    def take_over(self, weights: Arrays) -> None:
+        """`begin_agent`, for a learner that holds one agent at a time."""
+        population = self.plan.config.population
+        self.networks.trained.load_state_dict(self._tensors(weights))
+        if population.warm_start and population.warm_softening:
+            self.networks.trained.soften(population.warm_softening)
+        else:
+            self.optimizer.state.clear()
+        self._reset_copies()
+
+    def _reset_copies(self) -> None:
+        for copy in self.networks.copies().values():
+            copy.load_state_dict(self.networks.trained.state_dict())
+
+    def _tensors(self, arrays: Arrays, prefix: str = "") -> dict[str, Tensor]:
+        return {
+            name.removeprefix(prefix): torch.tensor(array, device=self.device)
+            for name, array in arrays.items()
+            if name.startswith(prefix)
+        }

@@ -1,0 +1,107 @@
+"""One update of APPO, from the runners' samples to new weights. It needs no Ray, and runs on any device."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from neupl.basics.arrays import Arrays, FloatArray
+from neupl.learning.learner_state import LearnerState
+from neupl.learning.loss import Coefficients, Outputs, Rows, lenient, losses
+from neupl.learning.networks import Batch
+from neupl.learning.samples import AGENTS, ENTROPY_COEFFS, LOSS_MASK, REWARDS
+from neupl.models.base import PopulationNetwork
+from neupl.models.per_agent import slowed
+
+Forward = Callable[[Batch], tuple[Tensor, Tensor]]
+
+
+class UpdateSettings(NamedTuple):
+    """What the schedule decides for an update."""
+
+    updates: int  # made so far
+    lr: FloatArray  # [agents], like the rest. What agents have in common learns at the highest
+    entropy_coeffs: FloatArray
+    leniency: FloatArray
+    shares: FloatArray  # of the episodes; the rows of an agent that has none are left out
+
+
+def update(
+    state: LearnerState, samples: list[Arrays], settings: UpdateSettings, forward: Forward | None = None
+) -> dict[str, float]:
+    """Returns the last epoch's figures, for the logs.
+
+    Data-parallel learners give their own `forward`, whose backward pass averages their gradients.
+    """
+    networks, appo = state.networks, state.plan.config.appo
+    batch = make_batch(state, samples, settings)
+    for _ in range(appo.num_epochs):
+        figures = loss_terms(state, batch, forward)
+        state.optimizer.zero_grad()
+        figures["total_loss"].backward()
+        figures["grad_norm"] = clip_gradients(state.parameters, appo.grad_clip)
+        if figures["grad_norm"].isfinite():  # otherwise the weights stay whole, and the driver stops the run
+            step(state, settings.lr)
+    if not state.target_is_current and (settings.updates + 1) % appo.target_network_update_freq == 0:
+        move_target(networks.target, networks.trained, state.tau)
+    if networks.magnet is not None:
+        move_magnet(networks.magnet, networks.trained, appo.magnet_rate)
+    return {name: value.item() for name, value in figures.items()}
+
+
+def make_batch(state: LearnerState, samples: list[Arrays], settings: UpdateSettings) -> dict[str, Tensor]:
+    """The samples joined, with each row's agent's leniency and entropy bonus, on the learner's device."""
+    columns = {key: _joined([sample[key] for sample in samples]) for key in samples[0]}
+    agents = columns[AGENTS] - 1
+    if not settings.shares.all():
+        columns[LOSS_MASK] &= settings.shares[agents] > 0
+    if settings.leniency.any():
+        columns[REWARDS] = lenient(columns[REWARDS], settings.leniency[agents])
+    columns[ENTROPY_COEFFS] = settings.entropy_coeffs.astype(np.float32)[agents]
+    if state.plan.has_roster:  # the network holds only the agent in training
+        columns[AGENTS][:] = 1
+    return {key: torch.as_tensor(array, device=state.device) for key, array in columns.items()}
+
+
+def loss_terms(state: LearnerState, batch: Batch, forward: Forward | None = None) -> dict[str, Tensor]:
+    networks, appo = state.networks, state.plan.config.appo
+    logits, values = (forward or networks)(batch)
+    with torch.no_grad():
+        target = None if state.target_is_current else networks.logits(networks.target, batch)
+        magnet = None
+        if appo.magnet_coeff and networks.magnet is not None:
+            magnet = networks.logits(networks.magnet, batch)
+    return losses(Rows.of(batch), Outputs(logits, values, target, magnet), Coefficients.of(appo))
+
+
+def clip_gradients(parameters: list[Tensor], limit: float) -> Tensor:
+    """Returns their global norm from before."""
+    gradients = [parameter.grad for parameter in parameters if parameter.grad is not None]
+    norm = torch.stack(torch._foreach_norm(gradients)).norm()
+    if (share := limit / (norm + 1e-6)) < 1:
+        torch._foreach_mul_(gradients, share)
+    return norm
+
+
+def step(state: LearnerState, rates: FloatArray) -> None:
+    """Adam's step at the highest rate. An agent with a lower one keeps only that share of it."""
+    state.optimizer.param_groups[0]["lr"] = highest = float(rates.max())
+    with slowed(state.networks.trained.agent_stacks(), rates / highest if rates.min() < highest else None):
+        state.optimizer.step()
+
+
+def move_target(target: PopulationNetwork, trained: PopulationNetwork, tau: float) -> None:
+    new, old = trained.state_dict(), target.state_dict()
+    target.load_state_dict({name: tau * new[name] + (1 - tau) * old[name] for name in old})
+
+
+@torch.no_grad()
+def move_magnet(magnet: PopulationNetwork, trained: PopulationNetwork, rate: float) -> None:
+    torch._foreach_lerp_([*magnet.parameters()], [*trained.parameters()], rate)
+
+
+def _joined(parts: list[np.ndarray]) -> np.ndarray:
+    """What comes through Ray is read-only, which torch does not allow for. That is copied too."""
+    return parts[0] if len(parts) == 1 and parts[0].flags.writeable else np.concatenate(parts)

@@ -33,6 +33,7 @@ class PopulationLearner(DirectAPPOLearner):
         placement: Placement = self.config.learner_config_dict["placement"]
         torch.set_num_threads(placement.learner_threads)
         self._second_thread = ThreadPoolExecutor(1) if placement.second_thread else None
+        self._has_peers = self.config.num_learners > 1
         seed_everything(self.config.learner_config_dict["plan"].config.seed)
         super().build()
 
@@ -46,16 +47,16 @@ class PopulationLearner(DirectAPPOLearner):
         samples, losses = _fetch(training_data), {}
         if self._true_of_all_learners(bool(samples)):  # one that went on alone would wait for the others
             with standing_in(), with_second_thread(self._second_thread):
-                losses = update(self.state, samples, settings, self._forward)
+                losses = update(self.state, samples, settings, self._forward if self._has_peers else None)
         return Update(losses, self.state.weights() if return_state else None)
 
     def _forward(self, batch: Batch) -> tuple[Tensor, Tensor]:
-        """Through RLlib's module, which with several learners averages their gradients."""
+        """Through RLlib's data-parallel wrapper, which averages the learners' gradients."""
         outputs = self.module[DEFAULT_MODULE_ID].forward_train(batch)
         return outputs[Columns.ACTION_DIST_INPUTS], outputs[Columns.VF_PREDS]
 
     def _true_of_all_learners(self, own: bool) -> bool:
-        if self.config.num_learners <= 1:
+        if not self._has_peers:
             return own
         flag = torch.tensor(int(own), device=self.device)
         torch.distributed.all_reduce(flag, torch.distributed.ReduceOp.MIN)

@@ -16,12 +16,12 @@ spec:
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
-  name: neupl-paper-tinyfighter
+  name: neupl-paper-cluster
 spec:
   # A job that is tried again goes on from its last checkpoint.
   entrypoint: >-
     sh -c 'if [ -e /runs/paper/config.yaml ]; then exec neupl train --resume /runs/paper; else exec
-    neupl train paper-tinyfighter --out /runs/paper resources.env_runners=80 resources.learners=1
+    neupl train paper-cluster --out /runs/paper resources.env_runners=80 resources.learners=1
     resources.gpus_per_learner=1 resources.wait_seconds=1800; fi'
   backoffLimit: 10
   shutdownAfterJobFinishes: true

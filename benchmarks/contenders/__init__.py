@@ -20,7 +20,7 @@ RESULT = "RESULT "
 
 
 def serve(measure: Callable[..., Any]) -> None:
-    from neupl.basics.memory import reuse_freed_memory
+    from neupl.basics.allocator import reuse_freed_memory
 
     reuse_freed_memory()  # our own trainer does, so the others may too
     print(f"\n{RESULT}{json.dumps(measure(**json.loads(sys.argv[1])))}", flush=True)

@@ -19,7 +19,7 @@ from torch import Tensor
 
 from benchmarks.contenders import BATCH, LEARNING_RATE, WARM_UP_SECONDS, serve
 from benchmarks.contenders.flat_game import ACTIONS, WIDTH, FlatGame, logits_and_values, paper_network
-from neupl.basics.memory import reuse_freed_memory
+from neupl.basics.allocator import reuse_freed_memory
 
 
 class Env(gymnasium.Env):

@@ -112,7 +112,7 @@ class PartBatch(ForeignBatch):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        own, vectors = self.layout.memory * self.layout.frame_size, self.observations[VECTOR]
+        own, vectors = self.layout.stacked * self.layout.frame_size, self.observations[VECTOR]
         self._chooser = PartChooser(self.layout.in_parts, self.masks, vectors[:, :, own:])
         self._scripted: dict[tuple[int, int], FloatArray] = {}
         self.write_into({**self.observations, VECTOR: vectors[:, :, :own]}, self._chooser.legal)
@@ -211,8 +211,8 @@ def _spec(layout: Layout, turn_based: bool, frames_per_second: float) -> GameSpe
     parts = max((len(actions.whole) for actions in layout.in_parts), default=0)
     return GameSpec(
         tuple(map(widest.name if parts else str, range(widest.count))),
-        vector_size=layout.memory * layout.frame_size + 2 * parts,
-        pixel_shape=(layout.memory, *layout.image_shape) if layout.image_shape else (),
+        vector_size=layout.stacked * layout.frame_size + 2 * parts,
+        pixel_shape=(layout.stacked, *layout.image_shape) if layout.image_shape else (),
         frames_per_second=frames_per_second,
         max_batch=MAX_BATCH,
         turn_based=turn_based,

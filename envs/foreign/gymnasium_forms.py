@@ -108,9 +108,8 @@ class ByTurn(Dialect):
     def __init__(self, env: Any, reading: Reading) -> None:
         super().__init__(env)
         self._reading = reading
-        self.signs: set[tuple[int, bool]] = (
-            set()
-        )  # of lone rewards so far: the mover's seat, and whether above 0
+        # Of the lone rewards so far: the mover's seat, and whether the reward was above 0.
+        self.signs: set[tuple[int, bool]] = set()
         self.players = self._meet_the_players()
 
     def space(self, kind: str, player: Any) -> spaces.Space:

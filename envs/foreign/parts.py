@@ -152,11 +152,11 @@ def flattened(parts: Iterable[AnyPart]) -> Iterator[AnyPart]:
         yield from flattened(part.members) if isinstance(part, ListPart) else ()
 
 
-def with_counts_as_numbers(seats: list[list[AnyPart]], memory: int) -> list[list[AnyPart]]:
+def with_counts_as_numbers(seats: list[list[AnyPart]], stacked: int) -> list[list[AnyPart]]:
     """Where the vector would be past its limit, the widest one-hot parts become numbers until it fits."""
     while True:
         parts = sorted((part for own in seats for part in own), key=lambda part: -part.width)
-        if (size := memory * (SEATS + sum(part.width for part in parts))) <= MAX_VECTOR:
+        if (size := stacked * (SEATS + sum(part.width for part in parts))) <= MAX_VECTOR:
             return seats
         widest = next(
             (p for p in parts if isinstance(p, Part) and p.one_hot and p.declared.max() >= MOST_KINDS), None
@@ -164,7 +164,7 @@ def with_counts_as_numbers(seats: list[list[AnyPart]], memory: int) -> list[list
         if widest is None:
             raise UserError(
                 f"An observation has {size:,} numbers, past the limit of {MAX_VECTOR:,}. Its largest part is "
-                f"{named(parts[0].key)}, with {memory * parts[0].width:,}: shrink it, or leave it out."
+                f"{named(parts[0].key)}, with {stacked * parts[0].width:,}: shrink it, or leave it out."
             )
         count = replace(widest, bound=float(widest.declared.max()))
         seats = [[count if part is widest else part for part in own] for own in seats]

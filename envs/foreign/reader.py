@@ -22,7 +22,7 @@ class ObservationReader:
         self._pixels: dict[str, Any] = (
             {PIXELS: np.zeros(spec.pixel_shape, np.uint8)} if spec.pixel_shape else {}
         )
-        self._own, self._new = layout.memory * layout.frame_size, True
+        self._own, self._new = layout.stacked * layout.frame_size, True
         self._parts = np.zeros((1, SEATS, spec.vector_size - self._own), np.float32)
         self._chooser = PartChooser(layout.in_parts, self._masks, self._parts) if layout.in_parts else None
 

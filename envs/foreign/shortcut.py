@@ -29,7 +29,7 @@ class Shortcut:
 
     @staticmethod
     def suits(layout: Layout, seat: int) -> bool:
-        if len(layout.placed[seat]) != 1 or layout.memory > 1 or layout.image_shape:
+        if len(layout.placed[seat]) != 1 or layout.stacked > 1 or layout.image_shape:
             return False
         ((part, _),) = layout.placed[seat]
         if not isinstance(part, Part):

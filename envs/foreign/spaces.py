@@ -47,8 +47,8 @@ class Layout:
         acts: Sequence[spaces.Space],
         reading: Reading,
     ) -> None:
-        memory = reading.frame_memory
-        self.players, self.memory, self._reading = list(players), memory, reading
+        stacked = reading.frame_memory
+        self.players, self.stacked, self._reading = list(players), stacked, reading
         self.actions = actions_of(acts, players, reading)
         self.in_parts = [actions for actions in self.actions if isinstance(actions, PartActions)]
         self._seen, self._strays, self._shown = list(seen), set[str](), 0
@@ -62,7 +62,7 @@ class Layout:
                 raise UserError(f"game.options.{option} names no part: {name}. {did_you_mean(name, names)}")
         for seat, own in enumerate(parts):
             for part in (part for part in own if isinstance(part, Part)):
-                shape = _image_shape(part, memory)
+                shape = _image_shape(part, stacked)
                 if self._images[seat] is None and shape and self.image_shape in ((), shape):
                     self._images[seat], self.image_shape = part, shape
         alike = seen[0] == seen[1]  # then the seats share their inputs
@@ -71,11 +71,11 @@ class Layout:
         ]
         self.placed: list[list[tuple[AnyPart, slice]]] = []
         end = 0
-        for own in with_counts_as_numbers(in_vector[: SEATS - alike], memory):
+        for own in with_counts_as_numbers(in_vector[: SEATS - alike], stacked):
             self.placed.append([(part, slice(end, end := end + part.width)) for part in own])
         self.placed *= 1 + alike
         self.frame_size = end + SEATS
-        newest = (memory - 1) * self.frame_size
+        newest = (stacked - 1) * self.frame_size
         grids = {part: Grid.of(newest + place.start, *part.board) for part, place in self.placed[0] if alike}
         self._grids = {part: grid for part, grid in grids.items() if grid and isinstance(part, Part)}
         self._kept: dict[Part, list[np.ndarray]] = {part: [] for part in self._grids}
@@ -116,7 +116,7 @@ class Layout:
         return next((self._grids[part] for part in boards), None)
 
     def show(self, target: Seat, seat: int, observation: Any, first: bool) -> None:
-        """Add an observation to the seat's memory. An episode's first fills all of it."""
+        """Add an observation to the seat's stack. An episode's first fills all of it."""
         vector, observation = (
             np.zeros(self.frame_size, np.float32),
             _as_declared(observation, self._seen[seat]),
@@ -126,7 +126,7 @@ class Layout:
             self._write(vector[place], seat, self._part(seat, observation, part.key), part)
         if not np.isfinite(vector).all():
             raise UserError(f"{self.players[seat]} got an observation that is not finite.")
-        _remember(target.observations[VECTOR].reshape(self.memory, -1), vector, first)
+        _push(target.observations[VECTOR].reshape(self.stacked, -1), vector, first)
         if (image := self._images[seat]) is not None:
             pixels = np.asarray(self._part(seat, observation, image.key))
             if pixels.dtype != np.uint8 and not 0 <= pixels.min() <= pixels.max() <= 255:
@@ -135,7 +135,7 @@ class Layout:
                 )
             self._watch(image, pixels.ravel())
             pixels = (pixels * (255 / image.bound)).clip(max=255) if image.bound else pixels
-            _remember(target.observations[PIXELS], self._shrunk(pixels), first)
+            _push(target.observations[PIXELS], self._shrunk(pixels), first)
         self._shown += 1
 
     def boards(self, observe: Callable[[Any], Any]) -> list[np.ndarray]:
@@ -279,7 +279,7 @@ def _as_declared(observation: Any, space: spaces.Space) -> Any:
     return observation if isinstance(space, spaces.Dict) else observation.get(VECTOR, observation)
 
 
-def _image_shape(part: Part, memory: int) -> tuple[int, ...]:
+def _image_shape(part: Part, stacked: int) -> tuple[int, ...]:
     """As the network gets it; empty for what is no image. A board of small codes is none, if it fits."""
     space = part.space
     if not isinstance(space, spaces.Box) or space.dtype != np.uint8 or len(space.shape) not in (2, 3):
@@ -287,12 +287,12 @@ def _image_shape(part: Part, memory: int) -> tuple[int, ...]:
     height, width, channels = (*space.shape, 1)[:3]
     if min(height, width) < MIN_IMAGE_SIDE or channels > 4 or space.high.max() < 128:
         return ()
-    if part.bound and part.bound < 128 and part.width * memory <= MAX_VECTOR // 4:
+    if part.bound and part.bound < 128 and part.width * stacked <= MAX_VECTOR // 4:
         return ()
     factor = math.ceil(max(height, width) / MAX_IMAGE_SIDE)
     return max(1, height // factor), max(1, width // factor), channels
 
 
-def _remember(memory: np.ndarray, frame: np.ndarray, first: bool) -> None:
-    memory[:-1] = frame if first else memory[1:]
-    memory[-1] = frame
+def _push(stack: np.ndarray, frame: np.ndarray, first: bool) -> None:
+    stack[:-1] = frame if first else stack[1:]
+    stack[-1] = frame

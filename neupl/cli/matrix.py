@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
+from neupl.basics.allocator import paused_collector
 from neupl.basics.errors import UserError
 from neupl.basics.files import make_folder, replace_text
-from neupl.basics.memory import paused_collector
 from neupl.cli.options import whole_number
 
 if TYPE_CHECKING:

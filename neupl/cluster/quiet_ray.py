@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from neupl.basics.memory import paused_collector
+from neupl.basics.allocator import paused_collector
 from neupl.basics.quiet import VERBOSE, lean_rllib_import, silenced_stderr
 
 LOGGERS = ("ray", "ray.rllib", "ray.train", "ray.tune")

@@ -84,9 +84,8 @@ def learning_settings(run: RunResult) -> dict[str, Any]:
     )
     everything = flatten(run.config)
     values |= {key: everything.get(key, default) for key, default in ALSO_AFFECT_LEARNING.items()}
-    values["resources.learners"] = max(
-        1, values["resources.learners"]
-    )  # one remote learner is as the driver's
+    # One remote learner learns just as the driver's own does.
+    values["resources.learners"] = max(1, values["resources.learners"])
     return {key: value for key, value in values.items() if ONLY_FOR.get(key, run.sampler) == run.sampler}
 
 

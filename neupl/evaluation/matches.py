@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neupl.basics.allocator import reuse_freed_memory
 from neupl.basics.arrays import Arrays, BoolArray, FloatArray, IntArray
 from neupl.basics.errors import UserError
-from neupl.basics.memory import reuse_freed_memory
 from neupl.envs.batched import ROUNDING, SEATS, BatchedGame, MakeGame, Situations
 from neupl.evaluation.metrics import Estimate
 from neupl.population.acting import RANDOM_PLAYER, Seats, by_seat
@@ -79,9 +79,8 @@ class _Tournament:
         self._playing: IntArray = np.full(games, IDLE)  # each game's episode
         self._players: IntArray = np.zeros((games, SEATS), np.int64)
         self._returns, self._frames = np.zeros(games), np.zeros(games, np.int64)  # seat 0's return
-        self._largest = np.zeros(
-            games
-        )  # of each episode's rewards, which says how much of its return is rounding
+        # Each episode's largest reward, which says how much of its return is rounding.
+        self._largest = np.zeros(games)
         self._chosen = np.zeros((games * SEATS, len(spec.actions)))
         self._moments = np.zeros((2, len(pairs), SEATS))  # sums of returns and of their squares, by seat
         self._choices = np.zeros((len(pairs), SEATS, len(spec.actions)))

@@ -53,7 +53,7 @@ class BlockedMLP:
         pieces, inputs = self._pieces(blocks, len(inputs)), np.ascontiguousarray(inputs, np.float32)
         kept = self._hidden(len(inputs) + ROWS * len(blocks)) if remember else None
         if remember:
-            self._memory = (kept, order, pieces, lookups, table.shape)
+            self._for_backward = (kept, order, pieces, lookups, table.shape)
         outputs = np.empty((len(inputs), self._widths[-1]), np.float32)
 
         def work(piece: int) -> None:
@@ -69,7 +69,7 @@ class BlockedMLP:
         self, gradient: Float32Array, of_inputs: bool
     ) -> tuple[Float32Array, Float32Array, list[Float32Array]]:
         """The gradients of the inputs (if asked for), of the table, and of each weight and bias in turn."""
-        hidden, order, pieces, lookups, table_shape = self._memory
+        hidden, order, pieces, lookups, table_shape = self._for_backward
         inputs = np.empty((len(gradient) * of_inputs, self._widths[0]), np.float32)
         gradient, turned = np.ascontiguousarray(gradient), self._turned(of_inputs)
         zeros = np.zeros((1, padded(self._widths[0]) + 1), np.float32)

@@ -11,7 +11,7 @@ from neupl.experiment.checkpoints import Counters
 from neupl.learning.health import DECISIONS, SURPRISE, HealthWatch
 from neupl.learning.samples import Sample
 
-TABLE_MEMORY = 0.7  # the weight that an agent's row of the running payoff table leaves to its earlier lines
+TABLE_DECAY = 0.7  # the weight that an agent's row of the running payoff table leaves to its earlier lines
 FEWEST_EPISODES = 20  # behind a share of them that is logged
 TOTAL, EPISODES, DECIDED = range(3)  # in that table: the sum of returns, and the episodes with a winner
 
@@ -98,7 +98,7 @@ class RunMeter:
             **{name: float(np.mean(values)) for name, values in self._per_update.items()},
             "runners": [{"node": node, "seed": seed} for node, seed in sorted(self.sources)],
         }
-        self._table[:, episodes > 0] *= TABLE_MEMORY  # so a frozen agent keeps its last figures
+        self._table[:, episodes > 0] *= TABLE_DECAY  # so a frozen agent keeps its last figures
         self._table += self._met
         self._begin_line()
         return line

@@ -10,8 +10,8 @@ from ray.rllib.core.columns import Columns
 from ray.rllib.core.learner.training_data import TrainingData
 from torch import Tensor
 
+from neupl.basics.allocator import reuse_freed_memory
 from neupl.basics.arrays import Arrays
-from neupl.basics.memory import reuse_freed_memory
 from neupl.cluster.placement import Placement
 from neupl.kernels import standing_in, with_second_thread
 from neupl.learning.learner_state import LearnerState

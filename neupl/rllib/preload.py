@@ -1,6 +1,6 @@
 """What a private Ray's first workers load while they wait to become runners."""
 
-from neupl.basics.memory import paused_collector
+from neupl.basics.allocator import paused_collector
 
 with paused_collector():
     import neupl.rllib.algorithm  # noqa: F401

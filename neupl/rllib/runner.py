@@ -12,8 +12,8 @@ from ray.rllib.core import DEFAULT_MODULE_ID
 from ray.rllib.env import INPUT_ENV_SPACES
 from ray.rllib.env.env_runner import EnvRunner
 
+from neupl.basics.allocator import reuse_freed_memory
 from neupl.basics.errors import RunError, UserError
-from neupl.basics.memory import reuse_freed_memory
 from neupl.cluster.machine import own_clock
 from neupl.experiment.trained import load_weights, network_of
 from neupl.learning.plan import TrainingPlan

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from neupl.basics.memory import paused_collector
+from neupl.basics.allocator import paused_collector
 
 
 @contextmanager

@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from neupl.basics.allocator import paused_collector
 from neupl.basics.errors import RunError, UserError
 from neupl.basics.listener import Listener
-from neupl.basics.memory import paused_collector
 from neupl.experiment.checkpoints import (
     Checkpoint,
     State,

@@ -73,11 +73,11 @@ def test_the_compose_file_publishes_on_loopback_only_and_ray_knows_its_flags():
 
 
 def test_the_kuberay_job_has_room_for_what_its_command_asks():
-    from neupl.experiment.loading import load_config
+    from neupl.settings.loading import load_config
 
     _, job = yaml.safe_load_all((ROOT / "docker/rayjob.yaml").read_text())
     words = shlex.split(job["spec"]["entrypoint"])[2].replace(";", "").split()
-    asked = load_config("paper-tinyfighter", [word for word in words if "=" in word]).resources
+    asked = load_config("paper-cluster", [word for word in words if "=" in word]).resources
     learner, runners = job["spec"]["rayClusterSpec"]["workerGroupSpecs"]
     limits = [
         group["template"]["spec"]["containers"][0]["resources"]["limits"] for group in (learner, runners)

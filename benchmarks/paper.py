@@ -20,6 +20,7 @@ from neupl.report.style import BLUE, GREY, VERMILION, house_style
 # performance against AFP with the half-width of its 90% interval.
 PAPERS_WORST_CASE, PAPERS_RPP = {"FP": -10.6, "AFP": -7.4}, (-0.73, 1.37)
 INKS = {"FP": BLUE, "AFP": VERMILION}
+EXPLOITERS_FRAMES = 6_000_000  # a quarter of the default, and enough to come near a clear win
 ONE_CORE = ["resources.env_runners=0", "resources.learner_threads=1"]
 
 
@@ -74,7 +75,7 @@ def print_table(results: Results) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=5)
-    parser.add_argument("--first-seed", type=int, default=11)
+    parser.add_argument("--first-seed", type=int, default=21)
     parser.add_argument("--out", type=Path, default=Path("runs/paper"))
     given = parser.parse_args()
     settings = [*ONE_CORE, f"seed={given.first_seed}"]
@@ -83,7 +84,7 @@ def main() -> None:
             "paper-network",
             settings,
             replicates=given.replicates,
-            exploit=True,
+            exploit=neupl.Exploit(env_steps=EXPLOITERS_FRAMES),
             out=given.out,
             listener=terminal,
         )

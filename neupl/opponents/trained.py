@@ -38,5 +38,5 @@ class RunPlayer(FixedPlayer):
     def act(self, seats: IntArray, actions: IntArray) -> None:
         players = np.zeros_like(self._agents)
         players[seats] = self._agents[seats]
-        chosen, _ = self._seats.choose(self._game, players, self._rng)
-        actions[seats] = chosen[seats]
+        chosen, _ = self._seats.choose(self._game, players.reshape(-1, SEATS), self._rng)
+        actions[seats] = chosen.take(seats)

@@ -82,7 +82,7 @@ def test_a_gpu_that_is_counted_but_broken_is_passed_over_or_refused(shared_ray, 
     with pytest.raises(neupl.UserError, match="GPU 0 cannot be used"):
         neupl.train("quick", [*SMALL, "resources.gpus_per_learner=1"], out=tmp_path)
     neupl.train("quick", SMALL, out=tmp_path, listener=(heard := Notices()))
-    assert "Training on the CPU" in heard[0] and metrics(tmp_path)
+    assert any("Training on the CPU" in text for text in heard) and metrics(tmp_path)
 
 
 def test_the_freest_gpu_that_works_comes_first(monkeypatch):

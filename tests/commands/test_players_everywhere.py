@@ -94,7 +94,7 @@ def test_a_run_with_memory_resumes_and_its_onnx_file_follows_the_player(train, s
         seen = env.step({"player_0": player(own), "player_1": np.argmax(seen["player_1"]["action_mask"])})[0]
         if not env.agents:
             break
-    np.testing.assert_allclose(memory, player._memory, atol=1e-5)
+    np.testing.assert_allclose(memory, player._seat.state, atol=1e-5)
     assert memory.any()
 
 

@@ -86,8 +86,11 @@ def test_a_study_compares_each_pair_of_its_samplers(shared_ray, tmp_path):
         "exploitability_gap_ci90_t": [0.1, 0.2],
     }
     first, _, _ = verdict(Results.model_validate(results))["Comparison"].splitlines()
+    assert first.startswith("No clear winner, FP against AFP."), "two pairs are too few for six tests"
+    results["comparisons"][0] |= {"rpp_ci90_t": [0.03534, 0.03734], "exploitability_gap_ci90_t": [0.14, 0.16]}
+    first, _, _ = verdict(Results.model_validate(results))["Comparison"].splitlines()
     assert first.startswith("Each wins on one measure, FP against AFP.")
-    assert "favours FP (+0.036; 90% t-interval +0.022 to +0.050); exploitability favours AFP (+" in first
+    assert "favours FP (+0.036; 98.33% t-interval +0.030 to +0.042); exploitability favours AFP (+" in first
     for samplers, words in (
         (["fp"], "two or more"),
         (["fp", "fp"], "each once"),

@@ -54,7 +54,7 @@ def test_new_weights_reach_a_remote_runner_for_both_seats(shared_ray):
     plan = TrainingPlan(config, probe("tinyfighter", {}))
     algorithm = rllib_config(plan, Placement(1, 0, 0, 1)).build_algo()
     try:
-        algorithm.fetch_weights()
+        algorithm.set_graph(np.zeros((2, 2)))
         for own, others in ((LEFT, NOTHING), (NOTHING, KICK)):
             weights = {**algorithm.weights, "graph": np.array([[0, 0], [1, 0]], np.float32)}
             weights["actors.biases.2"] = 50 * np.eye(4, dtype=np.float32)[[others, own], None]

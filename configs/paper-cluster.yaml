@@ -1,3 +1,5 @@
+# `paper-network` at the paper's scale, where nobody has run it yet. docs/paper.md measures each departure.
+# The paper used 80 runners and a GPU: add resources.env_runners=80 on a cluster.
 game:
   name: tinyfighter
 population:
@@ -11,12 +13,12 @@ population:
 model:
   name: paper
   options:
-    row_length: 10
+    row_length: 10  # departs: at its own size, the row is too faint to tell the agents apart
 appo:
-  leniency: 0.6
+  leniency: 0.6  # departs: agents that are charged for every loss may stop fighting
   lr: 3e-4
-  final_lr_fraction: 0.02
-  entropy_coeff: 0.03
+  final_lr_fraction: 0.02  # departs: returns swing while the opponents still move
+  entropy_coeff: 0.03  # departs: the paper keeps 0.01 throughout
   final_entropy_fraction: 0.2
   gamma: 0.99
   vf_loss_coeff: 0.5
@@ -37,4 +39,4 @@ appo:
 resources:
   games_per_runner: 320
 stop:
-  env_steps: 28_800_000_000
+  env_steps: 28_800_000_000  # the paper's 12,500 x 450 updates

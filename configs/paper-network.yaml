@@ -1,3 +1,5 @@
+# The paper's TinyFighter experiment on a laptop: 11 agents in its one network, in about 4 minutes of one core.
+# It has the paper's architecture and APPO's own loss. docs/paper.md measures each departure that is marked here.
 game:
   name: tinyfighter
 population:
@@ -11,12 +13,12 @@ population:
 model:
   name: paper
   options:
-    row_length: 10
+    row_length: 10  # departs: at its own size, the row is too faint to tell the agents apart
 appo:
-  leniency: 0.6
+  leniency: 0.6  # departs: agents that are charged for every loss may stop fighting
   lr: 3e-4
-  final_lr_fraction: 0.02
-  entropy_coeff: 0.03
+  final_lr_fraction: 0.02  # departs: returns swing while the opponents still move
+  entropy_coeff: 0.03  # departs: the paper keeps 0.01 throughout
   final_entropy_fraction: 0.2
   gamma: 0.99
   vf_loss_coeff: 0.5

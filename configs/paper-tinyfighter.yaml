@@ -1,4 +1,5 @@
-# The paper's TinyFighter run: its network, its APPO settings and RLlib's own loss.
+# The paper's TinyFighter settings, to the letter. They did not work in 250 million frames (0.9% of this budget):
+# the 11 agents play alike, and at times stop fighting. Use paper-network or paper-cluster; see docs/paper.md.
 # The paper used 80 runners and a GPU: add resources.env_runners=80 on a cluster.
 game:
   name: tinyfighter

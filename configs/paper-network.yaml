@@ -1,4 +1,4 @@
-# The paper's TinyFighter experiment on a laptop: 11 agents in its one network, in about 4 minutes of one core.
+# The paper's TinyFighter experiment on a laptop: 11 agents in its one network, in under 5 minutes of one core.
 # It has the paper's architecture and APPO's own loss. docs/paper.md measures each departure that is marked here.
 game:
   name: tinyfighter

@@ -3,7 +3,8 @@
 import codecs
 import os
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from neupl.basics.errors import UserError
@@ -87,14 +88,22 @@ def write_durably(path: Path, data: bytes) -> None:
         os.fsync(file.fileno())
 
 
+@contextmanager
+def errors_naming(path: Path) -> Iterator[None]:
+    """The error of a full disk names no file."""
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+
+
 def replace_bytes(path: Path, data: bytes) -> None:
     """Write so that a reader, or a crash, finds the old file or the new one and never a part."""
     partial = path.with_name(f".{path.name}.partial")
     try:
-        write_durably(partial, data)
-        partial.replace(path)
-    except OSError as error:  # a full disk's names no file
-        raise OSError(error.errno, error.strerror, str(path)) from None
+        with errors_naming(path):
+            write_durably(partial, data)
+            partial.replace(path)
     finally:
         with suppress(OSError):
             partial.unlink(missing_ok=True)

@@ -8,7 +8,12 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, Va
 
 from neupl.basics.errors import UserError, did_you_mean
 
-NoneIfAuto = BeforeValidator(lambda value: None if str(value).lower() == "auto" else value)
+
+def none_if_auto(value: Any) -> Any:
+    return None if isinstance(value, str) and value.lower() == "auto" else value
+
+
+NoneIfAuto = BeforeValidator(none_if_auto)
 
 
 class Settings(BaseModel):

@@ -58,12 +58,12 @@ _kept: ContextVar[_KeptRay | None] = ContextVar("kept", default=None)
 
 
 @contextmanager
-def one_private_ray() -> Iterator[_KeptRay]:
+def one_private_ray() -> Iterator[None]:
     """A private Ray that a session in here starts stays up for the later ones, unless they need a larger."""
     with _KeptRay() as new:
-        token = _kept.set(kept := _kept.get() or new)
+        token = _kept.set(_kept.get() or new)
         try:
-            yield kept
+            yield
         finally:
             _kept.reset(token)
 

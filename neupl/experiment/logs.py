@@ -13,6 +13,7 @@ from PIL.Image import Image
 from tensorboard.compat.proto.event_pb2 import Event, SessionLog
 from tensorboard.summary.writer.record_writer import RecordWriter
 
+from neupl.basics.files import errors_naming
 from neupl.experiment import summaries
 from neupl.experiment.run_folder import RunFolder
 from neupl.settings.schema import Config
@@ -59,11 +60,8 @@ class RunLog:
 
 def _append(path: Path, data: bytes) -> None:
     """All of it or none: a full disk must not leave half a record for the next one to follow."""
-    try:
-        with path.open("ab", buffering=0) as file:
-            length = file.tell()
-            if file.write(data) != len(data):
-                file.truncate(length)
-                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-    except OSError as error:  # a full disk's names no file
-        raise OSError(error.errno, error.strerror, str(path)) from None
+    with errors_naming(path), path.open("ab", buffering=0) as file:
+        length = file.tell()
+        if file.write(data) != len(data):
+            file.truncate(length)
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))

@@ -33,8 +33,8 @@ SHAPE_KEYS = ("game.name", "model.", "population.size")
 Overrides = Iterable[str] | Mapping[str, Any]
 
 
-def bundled_configs() -> dict[str, Path]:
-    folder = Path(str(resources.files("neupl.configs")))
+def bundled_configs(subfolder: str = "") -> dict[str, Path]:
+    folder = Path(str(resources.files("neupl.configs")), subfolder)
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 

@@ -1,13 +1,13 @@
 """The named sets of defaults in configs/recipes, and which of them a run gets."""
 
 from functools import cache
-from importlib import resources
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from neupl.basics.errors import UserError, did_you_mean
 from neupl.envs.batched import LONG_GAME_CHOICES, GameSpec
 from neupl.settings.formulas import has_central_critic, plays_best
+from neupl.settings.loading import bundled_configs
 from neupl.settings.schema import Config
 from neupl.settings.yaml_text import parse_yaml
 
@@ -25,8 +25,7 @@ class Choice(NamedTuple):
 
 
 def recipe_files() -> dict[str, Path]:
-    folder = Path(str(resources.files("neupl.configs")), "recipes")
-    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+    return bundled_configs("recipes")
 
 
 @cache

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from neupl.basics.settings import NoneIfAuto, Settings
+from neupl.basics.settings import NoneIfAuto, Settings, none_if_auto
 from neupl.envs import BatchedGame, GameSpec, make_batched
 from neupl.population.graphs import SAMPLERS
 from neupl.settings.player_names import parse_player
@@ -33,7 +33,7 @@ class FilledByRecipe(Settings):
     def _auto_is_not_given(cls, values: Any) -> Any:
         if not isinstance(values, dict):
             return values
-        auto = {key for key in cls.model_fields if values.get(key) in (None, "auto", "Auto", "AUTO")}
+        auto = {key for key in cls.model_fields if none_if_auto(values.get(key)) is None}
         return {key: value for key, value in values.items() if key not in auto}
 
 

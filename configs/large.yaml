@@ -1,5 +1,6 @@
-# A population that is large enough for AFP's lead to show, where exploitability is exact.
+# A large population, in a game where exploitability is exact.
 # Needs the extra `openspiel`. game.name and game.options try it on another game.
+# On Goofspiel and Leduc poker, population.schedule=sequential does better.
 game:
   name: openspiel:liars_dice
   options:
@@ -7,7 +8,6 @@ game:
 population:
   size: 65
   sampler: afp
-  schedule: sequential
 model:
   name: shared
 appo:

@@ -1,28 +1,19 @@
 # The paper's TinyFighter run on KubeRay: 80 runners and one GPU learner.
 # For its RWS run: paper-rws, resources.env_runners=319, and 40 replicas of the runners' group.
 # It needs KubeRay 1.6 or later, the images neupl:cpu and neupl:cuda where the cluster can pull them (the
-# Dockerfile's first lines build both), and a Secret, which the operator reads and gives to every Ray container:
+# Dockerfile's first lines build both), a bucket in place of MY-BUCKET below, and two Secrets. The operator gives
+# the first to every Ray container. Only the head gets the second:
 #   kubectl create secret generic neupl-ray --from-literal=auth_token="$(openssl rand -hex 32)"
-apiVersion: v1
-kind: PersistentVolumeClaim
-metadata:
-  name: neupl-runs
-spec:
-  accessModes: [ReadWriteOnce]
-  resources:
-    requests:
-      storage: 20Gi
----
+#   kubectl create secret generic neupl-bucket --from-literal=AWS_ACCESS_KEY_ID=... --from-literal=AWS_SECRET_ACCESS_KEY=...
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
   name: neupl-paper-cluster
 spec:
-  # A job that is tried again goes on from its last checkpoint.
+  # A job that is tried again gets a new cluster, and goes on from the bucket's last checkpoint.
   entrypoint: >-
-    sh -c 'if [ -e /runs/paper/config.yaml ]; then exec neupl train --resume /runs/paper; else exec
-    neupl train paper-cluster --out /runs/paper resources.env_runners=80 resources.learners=1
-    resources.gpus_per_learner=1 resources.wait_seconds=1800; fi'
+    neupl train paper-cluster --out s3://MY-BUCKET/paper --or-resume resources.env_runners=80
+    resources.learners=1 resources.gpus_per_learner=1 resources.wait_seconds=1800
   backoffLimit: 10
   shutdownAfterJobFinishes: true
   submitterPodTemplate:
@@ -53,11 +44,8 @@ spec:
               image: neupl:cpu
               resources:
                 limits: {cpu: "4", memory: 16Gi}
-              volumeMounts:
-                - {name: runs, mountPath: /runs}
-          volumes:
-            - name: runs
-              persistentVolumeClaim: {claimName: neupl-runs}
+              envFrom:
+                - secretRef: {name: neupl-bucket}
     workerGroupSpecs:
       - groupName: learner
         replicas: 1

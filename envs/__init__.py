@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING, Any
 
-from neupl.envs.batched import BatchedGame, GameSpec, Step
+from neupl.envs.batched import BatchedGame, GameSpec, Judge, Situations, Step
 from neupl.envs.catalogue import make_batched
 
 if TYPE_CHECKING:
     from pettingzoo import ParallelEnv
 
-__all__ = ["BatchedGame", "GameSpec", "Step", "make", "make_batched"]
+__all__ = ["BatchedGame", "GameSpec", "Judge", "Situations", "Step", "make", "make_batched"]
 
 
 def make(name: str, render_mode: str | None = None, **options: Any) -> "ParallelEnv":

@@ -22,6 +22,9 @@ TIE = 1e-11  # exact values that differ by less than this share of the largest p
 ROUNDING = 1e-5  # likewise for sums of rewards, which come as float32
 TAKE_THE_DIFFERENCE = "To train on half the difference between the two, set game.rewards=difference."
 SEAT_COLOURS = ("#0072b2", "#e69f00")
+SEAT_PART = ("the seat", (SEATS,))
+
+InputParts = tuple[tuple[str, tuple[int, ...]], ...]  # names and shapes
 
 
 @dataclass(frozen=True)
@@ -50,8 +53,8 @@ class Grid:
 class GameSpec:
     """What a network, a trainer and a report need to know about a game."""
 
-    actions: tuple[str, ...]
-    vector_size: int
+    actions: tuple[str, ...]  # their names
+    vector_size: int  # the numbers in one seat's observation
     pixel_shape: tuple[int, ...] = ()  # (frames, height, width, channels), oldest frame first
     sprite: int = 1  # pixels across one cell, in a game that is drawn on a grid
     max_return: float = 0.0  # a clear win, the scale for warnings and figures; 0: measure it by random play
@@ -78,6 +81,7 @@ class GameSpec:
     # Whether `BatchedGame.waiting` tells a seat that waits from one whose only legal move is asked for.
     tells_who_waits: bool = False
     grid_is_a_board: bool = True  # false where random play shows that `grid` may be a table of numbers
+    inputs: InputParts = ()  # the vector's parts in order, if they have names
 
     @property
     def long(self) -> bool:
@@ -86,6 +90,8 @@ class GameSpec:
 
 
 class Step(NamedTuple):
+    """What one frame of a batch of games gives."""
+
     rewards: Float32Array  # [games, seats]; each row sums to zero
     terminated: BoolArray  # [games]; a true ending
     truncated: BoolArray  # [games]; cut by a time limit that the players cannot see
@@ -98,6 +104,8 @@ def half_difference(rewards: np.ndarray) -> Float32Array:
 
 
 class Situations(NamedTuple):
+    """What a seat sees, and may do, in each of many situations."""
+
     observations: Arrays  # [situations, ...]
     masks: BoolArray  # [situations, actions]
 
@@ -122,7 +130,7 @@ class Judge(ABC):
 
     @abstractmethod
     def situations(self) -> Situations:
-        """All those in which a seat acts."""
+        """Every situation in which a seat acts."""
 
     @abstractmethod
     def exploitability(self, policies: FloatArray, mixtures: FloatArray) -> FloatArray:
@@ -179,6 +187,7 @@ class BatchedGame(ABC):
         return type(self).restart_anywhere is not BatchedGame.restart_anywhere
 
     def reset(self) -> None:
+        """Begin new episodes in all games."""
         self.restart(np.arange(self.games))
 
     def step(self, actions: IntArray) -> Step:
@@ -243,7 +252,7 @@ class BatchedGame(ABC):
         raise NoPicture("This game has no picture to show.")
 
     def judge(self) -> Judge | None:
-        """None for a game that cannot be solved exactly."""
+        """Optional: a `Judge`, which gives the game an exact exploitability."""
         return None
 
     def close(self) -> None:  # noqa: B027 (most games hold nothing)

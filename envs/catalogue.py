@@ -67,6 +67,12 @@ def is_foreign(name: str) -> bool:
     return hasattr(_find(name)[0], "reader")
 
 
+def is_users_own(name: str) -> bool:
+    """Whether it is named by a module, so that its next version may have another name."""
+    family = FAMILIES.get(name.partition(":")[0].lower())
+    return family is not None and family.argument.startswith("MODULE")
+
+
 def rules_name(name: str) -> str:
     """Two games have the same rules when this and their options are equal."""
     family = FAMILIES.get(name.partition(":")[0].lower())

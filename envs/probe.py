@@ -149,3 +149,15 @@ def _require_zero_sum(rewards: Float32Array, name: str) -> None:
             f"The rewards of {name} do not sum to zero: a frame paid {rewards[errors.argmax()].tolist()}. "
             f"{TAKE_THE_DIFFERENCE}"
         )
+
+
+def largest_reward(make_game: MakeGame, games: int) -> float:
+    """In random play of many games at once, for a game whose rewards are too rare for `play_randomly`."""
+    game, rng = make_game(games, 0), np.random.default_rng(0)
+    try:
+        game.reset()
+        return max(
+            float(np.abs(game.step(random_actions(game.masks, rng)).rewards).max()) for _ in range(FRAMES)
+        )
+    finally:
+        game.close()

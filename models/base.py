@@ -3,13 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from itertools import pairwise
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import torch
 from torch import Tensor, nn
 
 from neupl.basics.arrays import Arrays, Float32Array, IntArray
 from neupl.envs.batched import GameSpec
+from neupl.models.axes import Axis, Labels, numbered
+
+if TYPE_CHECKING:
+    from neupl.models.belief import Belief
 
 Observations = dict[str, Tensor]
 Layers = list[tuple[Tensor, Tensor]]  # weights [agents, inputs, outputs] and biases [agents, 1, outputs]
@@ -34,7 +38,8 @@ class PopulationNetwork(nn.Module, ABC):
     agents_own_their_weights = False  # true where training one agent changes no other's actor
     central = False  # true where `action_values` takes the place of `critic`
     memory = 0  # the size of the recurrent state
-    # The run sets these two.
+    # The run sets these three.
+    opponent_belief: "Belief | None"  # of an adaptive agent
     folds = True  # whether a frame with one legal action passes that state by
     plays_best = False  # whether a player takes the likeliest action, and does not sample
 
@@ -45,7 +50,7 @@ class PopulationNetwork(nn.Module, ABC):
 
     def __init__(self, game: GameSpec, agents: int, opponents: int) -> None:
         super().__init__()
-        self.game = game
+        self.game, self.opponent_belief = game, None
         self.encodes = bool(game.pixel_shape)  # whether `actor_layers` read the features, or the raw vector
         self.register_buffer("graph", torch.zeros(agents, opponents))
 
@@ -76,10 +81,11 @@ class PopulationNetwork(nn.Module, ABC):
         )
 
     def step(self, observations: Observations, memory: Tensor, agents: Tensor) -> tuple[Tensor, Tensor]:
-        """Logits, and the next state."""
+        """Logits, and the next state. A player's state is any belief, and after it what `remember` gave."""
         features = self.encode(observations)
-        memory = self.remember(features, memory, agents)
-        return self.actor(torch.cat([features, memory], 1), agents), memory
+        remembered = self.remember(features, memory[:, -self.memory :], agents)
+        told, state = with_belief(self, remembered, memory, agents)
+        return self.actor(torch.cat([features, told], 1), agents), state
 
     def forward(self, observations: Observations, agents: Tensor) -> Tensor:
         """Logits. Any memory is left blank."""
@@ -118,17 +124,43 @@ class PopulationNetwork(nn.Module, ABC):
     def soften(self, share: float) -> None:
         """Optional: take this share off every logit, so that a warm start can change its mind."""
 
+    def axes(self, inputs: Labels) -> dict[str, Axis]:
+        """Optional: by name, the tensors whose shape follows the game or the opponents. `init_from` needs it.
+
+        `inputs` label the observation's vector. Any other tensor is carried over only if it fits as it is.
+        """
+        return {"graph": Axis(1, numbered("opponent", self.graph.shape[1]))}
+
     def rows(self, agents: Tensor) -> Tensor:
         """Each agent's row of the interaction graph."""
         return self.graph.index_select(0, agents - 1)
 
     def one_hot(self, opponents: Tensor) -> Tensor:
+        """The opponents as flags, `[rows, 1 + opponents]`."""
         zeros = self.graph.new_zeros(len(opponents), self.graph.shape[1] + 1)
         return zeros.scatter_(1, opponents[:, None], 1.0)
 
 
+def state_size(network: PopulationNetwork) -> int:
+    return network.memory + (2 * network.opponent_belief.size if network.opponent_belief else 0)
+
+
+def with_belief(
+    network: PopulationNetwork, memory: Tensor, before: Tensor, agents: Tensor
+) -> tuple[Tensor, Tensor]:
+    """What the actor is told of the past, and the next state, from this frame's memory and the last state."""
+    return network.opponent_belief(memory, before, agents) if network.opponent_belief else (memory, memory)
+
+
 def arrays_of(tensors: Mapping[str, Tensor]) -> Arrays:
-    return {name: tensor.numpy(force=True).copy() for name, tensor in tensors.items()}
+    """Copies on the host. From a GPU, all tensors of one type come in one transfer."""
+    arrays = {}
+    for kind in {tensor.dtype for tensor in tensors.values()}:
+        alike = {name: tensor for name, tensor in tensors.items() if tensor.dtype == kind}
+        flat, start = torch._utils._flatten_dense_tensors([*alike.values()]).numpy(force=True).copy(), 0
+        for name, tensor in alike.items():
+            arrays[name] = flat[start : (start := start + tensor.numel())].reshape(tensor.shape)
+    return {name: arrays[name] for name in tensors}
 
 
 def along_stretches(step: Callable[[Tensor, Tensor], Tensor], memory: Tensor, starts: Tensor) -> Tensor:

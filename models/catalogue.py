@@ -45,7 +45,7 @@ def make_network(
     separate: bool = False,
     memory: int = 0,
 ) -> PopulationNetwork:
-    """With `separate`, training one agent changes no other's actor."""
+    """An untrained network, by its `model.name`. With `separate`, no agent's training changes another."""
     checked = full_options(name, options or {})
     remembering = {"memory": memory} if memory else {}
 

@@ -1,7 +1,6 @@
-"""Working on stacks of frames: cutting them into patches, and encoding each distinct frame once."""
+"""Cutting stacks of frames into patches."""
 
 import math
-from collections.abc import Callable
 
 import torch
 from torch import Tensor, nn
@@ -34,29 +33,3 @@ class Patches(nn.Module):
 def cut_pixels(pixels: Tensor, places: IntArray) -> Tensor:
     """The bytes at a network's `pixel_places`, unless the pixels have been cut already."""
     return pixels if pixels.ndim == 3 else pick_pixels(pixels, places)
-
-
-def encode_frames(encode: Callable[..., Tensor], in_order: bool, *stacks: Tensor) -> Tensor:
-    """`encode` on every frame of the `[rows, frames, ...]` stacks, as `[rows, frames, features]`.
-
-    In a training batch (`in_order`) a row is mostly the row before it moved on by one frame. Such rows are
-    found by comparing them, so the result is the same for any batch.
-    """
-    rows, depth = stacks[0].shape[:2]
-    if not in_order or depth == 1:
-        return encode(*(stack.flatten(0, 1) for stack in stacks)).view(rows, depth, -1)
-    is_new = torch.ones(rows, depth, dtype=torch.bool, device=stacks[0].device)
-    differs = [_rows_differ(stack[1:, :-1], stack[:-1, 1:]) for stack in stacks]
-    is_new[1:, :-1] = torch.stack(differs).any(0)[:, None]
-    new = is_new.flatten().nonzero()[:, 0]
-    encoded = encode(*(stack.flatten(0, 1).index_select(0, new) for stack in stacks))
-    # A row's frames are the last `depth` of those that are new up to and including it.
-    places = is_new.sum(1).cumsum(0)[:, None] + torch.arange(-depth, 0, device=is_new.device)
-    return encoded.index_select(0, places.flatten()).view(rows, depth, -1)
-
-
-def _rows_differ(one: Tensor, other: Tensor) -> Tensor:
-    one, other = one.flatten(1), other.flatten(1)
-    if one.dtype == torch.uint8:  # torch compares and reduces bytes ten times as fast this way
-        return (one ^ other).amax(1) > 0
-    return (one != other).any(1)

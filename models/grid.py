@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from neupl.basics.arrays import Float32Array
 from neupl.envs.batched import Grid
+from neupl.models.axes import Axis, Labels, numbered
 from neupl.models.base import mlp
 from neupl.models.operations import run_mlp
 
@@ -48,6 +49,20 @@ class GridEncoder(nn.Module):
         largest = np.abs(vectors).max(axis=0, initial=1)
         largest[self._cells] = largest[self._cells].max(axis=(0, 1))
         self.scales.copy_(torch.tensor(1 / largest, device="cpu"))
+
+    def feature_labels(self, inputs: Labels) -> Labels:
+        return [inputs[place] for place in self.outside.tolist()] + numbered("board", WIDTH)
+
+    def axes(self, name: str, inputs: Labels) -> dict[str, Axis]:
+        """For `PopulationNetwork.axes`. On a board of another size, patches are matched from its corner."""
+        downs, acrosses = (_spans(length) for length in self._cells.shape[:2])
+        patch: Labels = [*np.ndindex(self._cells[downs[0], acrosses[0]].shape)]
+        told = [inputs[place] for place in self.outside[-MOST_TOLD:].tolist()]
+        return {
+            f"{name}.scales": Axis(0, inputs, "as made"),
+            f"{name}.filters.0.weight": Axis(1, patch + told),
+            f"{name}.layer.0.weight": Axis(1, [*np.ndindex(len(downs), len(acrosses), FILTERS)]),
+        }
 
     def forward(self, vectors: Tensor) -> Tensor:
         vectors = vectors * self.scales

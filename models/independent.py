@@ -5,6 +5,7 @@ from torch import Tensor, nn
 
 from neupl.basics.arrays import Float32Array
 from neupl.envs.batched import VECTOR, GameSpec
+from neupl.models.axes import Axis, Labels, numbered, tagged
 from neupl.models.base import Layers, Observations, OtherSeat, PopulationNetwork, dueling
 from neupl.models.light import Options, reads_a_grid
 from neupl.models.memory import GatedMemory, WithGatedMemory
@@ -24,7 +25,7 @@ class IndependentNetwork(WithGatedMemory):
         self, game: GameSpec, agents: int, opponents: int, options: Options, memory: int = 0
     ) -> None:
         super().__init__(game, agents, opponents)
-        self.whitening = whitening_for(game.vector_size)
+        self.whitening = whitening_for(game.vector_size, options.whiten)
         code = min(opponents + 1, OPPONENT_CODE)
         codes = (
             torch.eye(code) if opponents < code else nn.functional.normalize(torch.randn(opponents + 1, code))
@@ -61,6 +62,17 @@ class IndependentNetwork(WithGatedMemory):
         moves = nn.functional.one_hot(other.moves, 1 + len(self.game.actions))
         told = [self.codes.index_select(0, opponents), self.whitening(other.vectors), moves]
         return dueling(self.critics(torch.cat([features, *told], 1), agents - 1))
+
+    def axes(self, inputs: Labels) -> dict[str, Axis]:
+        state, actions = inputs + numbered("memory", self.memory), numbered("action", len(self.game.actions))
+        other_seat = [*tagged("other seat", inputs), "no move", *actions] * self.central
+        told = state + numbered("code", self.codes.shape[1]) + other_seat
+        return {
+            **super().axes(inputs),
+            **self.actors.axes("actors", state, actions),
+            **self._core_axes(inputs),
+            **self.critics.axes("critics", told, ["value", *actions * self.central]),
+        }
 
     def agent_stacks(self) -> list[Tensor]:
         return [stack for networks in self._with_core(self.actors) for stack in networks.stacks()]

@@ -14,11 +14,12 @@ from torch import Tensor, nn
 from neupl.basics.arrays import Float32Array, IntArray
 from neupl.basics.settings import NoneIfAuto, Settings
 from neupl.envs.batched import PIXELS, VECTOR, GameSpec
+from neupl.models.axes import Axis, Labels, numbered, tagged
 from neupl.models.base import Layers, Observations, OtherSeat, dueling, mlp
-from neupl.models.frames import Patches, cut_pixels, encode_frames
+from neupl.models.frames import Patches, cut_pixels
 from neupl.models.grid import GridEncoder
 from neupl.models.memory import GatedMemory, WithGatedMemory
-from neupl.models.operations import Lookup, run_on_patches, run_with_offsets
+from neupl.models.operations import Lookup, encode_frames, run_on_patches, run_with_offsets
 from neupl.models.per_agent import PerAgentMLP
 
 MAX_PATCHES_ACROSS = 12
@@ -32,6 +33,7 @@ class Options(Settings):
     frames: int | None = Field(None, ge=1)  # how many of the latest it reads; by default all
     central_critic: Annotated[bool | None, NoneIfAuto] = None
     grid: Annotated[bool | None, NoneIfAuto] = None
+    whiten: Annotated[bool | None, NoneIfAuto] = None  # by default, a vector that is short enough
 
 
 def reads_a_grid(game: GameSpec, options: Options) -> bool:
@@ -132,6 +134,27 @@ class LightNetwork(WithGatedMemory):
     def copy_agent(self, source: int, target: int) -> None:
         for networks in self._with_core(self.actors):
             networks.copy_network(source - 1, target - 1)
+
+    def axes(self, inputs: Labels) -> dict[str, Axis]:
+        features = self.grid.feature_labels(inputs) if self.grid else inputs
+        features = features + numbered("pixels", self.encoder.width if self.encoder else 0)
+        state, actions = (
+            features + numbered("memory", self.memory),
+            numbered("action", len(self.game.actions)),
+        )
+        other_seat = tagged("other seat", inputs) * (self.central and not self.grid)
+        values, opponents = Axis(0, ["value", *actions * self.central]), self.graph.shape[1]
+        return {
+            **super().axes(inputs),
+            **(self.grid.axes("grid", inputs) if self.grid else {}),
+            **self.actors.axes("actors", state, actions),
+            **self._core_axes(features),
+            "critic_features.weight": Axis(1, state + other_seat),
+            "critic_row.weight": Axis(1, numbered("opponent", opponents)),
+            "critic_opponent.weight": Axis(0, numbered("opponent", opponents + 1), "mean"),
+            "critic_move": Axis(0, ["none", *actions]),
+            **dict.fromkeys(("critic_head.2.weight", "critic_head.2.bias"), values),
+        }
 
     def critic(self, features: Tensor, agents: Tensor, opponents: Tensor) -> Tensor:
         return self._critic(features, agents, opponents)[:, 0]

@@ -7,6 +7,7 @@ mean is left to go step by step.
 import torch
 from torch import Tensor, nn
 
+from neupl.models.axes import Axis, Labels
 from neupl.models.base import Layers, PopulationNetwork
 from neupl.models.operations import gated, run_gated
 from neupl.models.per_agent import PerAgentMLP
@@ -39,6 +40,9 @@ class WithGatedMemory(PopulationNetwork):
 
     def memory_layers(self) -> Layers | None:
         return self.core.networks.layers() if self.memory else None
+
+    def _core_axes(self, features: Labels) -> dict[str, Axis]:
+        return self.core.networks.axes("core.networks", features) if self.memory else {}
 
     def _with_core(self, *networks: PerAgentMLP) -> list[PerAgentMLP]:
         return [*networks, self.core.networks] if self.memory else [*networks]

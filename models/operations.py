@@ -1,7 +1,8 @@
 """The heavy steps that networks are built from, in plain torch.
 
 Each is `replaceable`: on a CPU, `neupl.kernels` may stand in for it with compiled code that gives the same
-result. A network may use these for speed, or any other torch.
+result. None reads a value back from its device, which would make a GPU wait. A network may use these for
+speed, or any other torch.
 """
 
 from collections.abc import Callable, Mapping
@@ -13,12 +14,12 @@ import torch
 from torch import Tensor, nn
 
 from neupl.basics.arrays import IntArray
-from neupl.models.base import Layers, along_stretches
+from neupl.models.base import Layers
 
 Given = ParamSpec("Given")
 Result = TypeVar("Result")
 Lookup = tuple[Tensor, Tensor]  # a table, and for each row of a batch the index of one of its rows
-ROWS_A_PASS_COSTS = 1024  # the fixed cost of a second pass, as rows of padding
+BLOCKS_A_NETWORK = 4  # with more there is less padding, but there are more copies of the weights
 # By the name of the function that each stands in for. One that cannot take its arguments returns None.
 stand_ins: ContextVar[Mapping[str, Callable[..., Any]] | None] = ContextVar("stand_ins", default=None)
 
@@ -52,19 +53,30 @@ def run_with_offsets(first: nn.Linear, rest: nn.Sequential, inputs: Tensor, *off
 def run_per_agent(layers: Layers, inputs: Tensor, indices: Tensor) -> Tensor:
     """Row r goes through the ReLU network with index `indices[r]`, counted from 0.
 
-    Each network's rows are padded to one depth. Where a few have far more rows than the rest, what they have
-    over goes through a pass of its own.
+    The rows are sorted into blocks that each belong to one network, and each layer is one batched product.
+    There are as many blocks as the worst case needs, so no shape depends on `indices`.
     """
-    counts = torch.bincount(indices, minlength=len(layers[0][0]))
-    sizes, ranks = counts.tolist(), _ranks(indices, counts)
-    present = [index for index, size in enumerate(sizes) if size]
-    depth, fair = max(sizes), 2 * len(indices) // max(1, len(present))
-    if len(present) * (depth - fair) <= ROWS_A_PASS_COSTS:
-        return _padded(layers, inputs, indices, ranks, present, depth)
-    within, over = (ranks < fair).nonzero()[:, 0], (ranks >= fair).nonzero()[:, 0]
-    first = _padded(layers, inputs.index_select(0, within), indices[within], ranks[within], present, fair)
-    outputs = first.new_empty(len(inputs), first.shape[1]).index_copy_(0, within, first)
-    return outputs.index_copy_(0, over, run_per_agent(layers, inputs.index_select(0, over), indices[over]))
+    rows, networks = len(inputs), len(layers[0][0])
+    if networks == 1:
+        return _run_blocks(layers, inputs[None])[0]
+    depth = max(1, rows // (BLOCKS_A_NETWORK * networks))
+    blocks = min(rows, rows // depth + networks)
+    in_order, order = indices.sort(stable=True)
+    firsts = torch.searchsorted(in_order, torch.arange(networks + 1, device=inputs.device))
+    room = (firsts.diff() + depth - 1) // depth * depth
+    shifts = room.cumsum(0) - room - firsts[:-1]  # the padding before each network's rows
+    slots = order.scatter(0, order, torch.arange(rows, device=inputs.device) + shifts[in_order])
+    owners = indices.new_zeros(blocks * depth).index_copy_(0, slots, indices)[::depth]
+    padded = inputs.new_zeros(blocks * depth, inputs.shape[1]).index_copy_(0, slots, inputs)
+    layers = [(weight.index_select(0, owners), bias.index_select(0, owners)) for weight, bias in layers]
+    outputs = _run_blocks(layers, padded.view(blocks, depth, inputs.shape[1]))
+    return outputs.flatten(0, 1).index_select(0, slots)
+
+
+def _run_blocks(layers: Layers, hidden: Tensor) -> Tensor:
+    for number, (weight, bias) in enumerate(layers):
+        hidden = torch.baddbmm(bias, hidden.relu_() if number else hidden, weight)
+    return hidden
 
 
 def gated(outputs: Tensor, memory: Tensor) -> Tensor:
@@ -75,8 +87,26 @@ def gated(outputs: Tensor, memory: Tensor) -> Tensor:
 
 @replaceable
 def run_gated(outputs: Tensor, memory: Tensor, starts: Tensor) -> Tensor:
-    """`gated` along a stream of rows, as in `PopulationNetwork.unroll`."""
-    return along_stretches(lambda rows, before: gated(outputs[rows], before), memory, starts)
+    """`gated` along a stream of rows, as in `PopulationNetwork.unroll`.
+
+    Each state is `kept` times an earlier one, plus `added`. Each round doubles how far back that one is.
+    """
+    gates, values = outputs.chunk(2, 1)
+    kept, added = (-gates).sigmoid(), gates.sigmoid() * values
+    added, kept = torch.where(starts[:, None], added + kept * memory, added), kept * ~starts[:, None]
+    for back in (2**power for power in range((len(starts) - 1).bit_length())):
+        added = torch.cat([added[:back], added[back:] + kept[back:] * added[:-back]])
+        kept = torch.cat([kept[:back], kept[back:] * kept[:-back]])
+    return added
+
+
+@replaceable
+def encode_frames(encode: Callable[..., Tensor], in_order: bool, *stacks: Tensor) -> Tensor:
+    """`encode` on every frame of the `[rows, frames, ...]` stacks, as `[rows, frames, features]`.
+
+    In a training batch (`in_order`) a row is mostly the row before it, moved on by one frame.
+    """
+    return encode(*(stack.flatten(0, 1) for stack in stacks)).view(*stacks[0].shape[:2], -1)
 
 
 @replaceable
@@ -91,26 +121,3 @@ def pick_pixels(pixels: Tensor, places: IntArray) -> Tensor:
     """Of each row, the bytes at these places of its flattened pixels."""
     index = torch.as_tensor(places.reshape(-1), device=pixels.device)
     return pixels.flatten(1).index_select(1, index).view(-1, *places.shape)
-
-
-def _padded(
-    layers: Layers, inputs: Tensor, indices: Tensor, ranks: Tensor, present: list[int], depth: int
-) -> Tensor:
-    networks = len(layers[0][0])
-    if 2 * len(present) <= networks:  # picking weights costs a copy, so only when few are needed
-        chosen, networks = indices.new_tensor(present), len(present)
-        layers = [(weight.index_select(0, chosen), bias.index_select(0, chosen)) for weight, bias in layers]
-        indices = torch.searchsorted(chosen, indices)
-    slots = torch.add(ranks, indices, alpha=depth)
-    hidden = inputs.new_zeros(networks * depth, inputs.shape[1]).index_copy_(0, slots, inputs)
-    hidden = hidden.view(networks, depth, inputs.shape[1])
-    for number, (weight, bias) in enumerate(layers):
-        hidden = torch.baddbmm(bias, hidden.relu_() if number else hidden, weight)
-    return hidden.flatten(0, 1).index_select(0, slots)
-
-
-def _ranks(indices: Tensor, counts: Tensor) -> Tensor:
-    """How many earlier rows have the same index."""
-    grouped, order = torch.sort(indices.short(), stable=True)
-    starts = (counts.cumsum(0) - counts).index_select(0, grouped.int())
-    return torch.empty_like(order).scatter_(0, order, torch.arange(len(order), device=order.device) - starts)

@@ -9,10 +9,11 @@ from torch.nn.functional import linear, normalize
 
 from neupl.basics.settings import Settings
 from neupl.envs.batched import PIXELS, VECTOR, GameSpec
+from neupl.models.axes import Axis, Labels, numbered
 from neupl.models.base import Observations, mlp
-from neupl.models.frames import Patches, encode_frames
+from neupl.models.frames import Patches
 from neupl.models.memory import GatedMemory, WithGatedMemory
-from neupl.models.operations import gated, run_mlp
+from neupl.models.operations import encode_frames, gated, run_mlp
 from neupl.models.per_agent import PerAgentMLP
 
 
@@ -132,6 +133,27 @@ class PaperNetwork(WithGatedMemory):
         one_hot = torch.eye(self.graph.shape[1] + 1, device=self.graph.device)
         told = (self._row_inputs(), agents - 1), (one_hot, opponents)
         return run_mlp(self.critic_head, features, *told)[:, 0]
+
+    def axes(self, inputs: Labels) -> dict[str, Axis]:
+        if isinstance(self.trunk, VectorTrunk):
+            read, features = inputs, inputs + numbered("trunk", self.trunk.width - len(inputs))
+        else:
+            newest = inputs[len(inputs) - len(inputs) // self.game.pixel_shape[0] :]
+            read, features = (
+                numbered("pixels", 16 * self.trunk.patches.count) + newest,
+                numbered("trunk", 256),
+            )
+        opponents, last = self.graph.shape[1], f"actor_head.{len(self.actor_head) - 1}"
+        state = features + numbered("memory", self.memory) + numbered("row", opponents)
+        actions = Axis(0, numbered("action", len(self.game.actions)), "mean")
+        return {
+            **super().axes(inputs),
+            **self._core_axes(features),
+            "trunk.layers.0.weight": Axis(1, read),
+            "actor_head.0.weight": Axis(1, state),
+            "critic_head.0.weight": Axis(1, state + numbered("opponent", opponents + 1)),
+            **dict.fromkeys((f"{last}.weight", f"{last}.bias"), actions),
+        }
 
     def _row_inputs(self) -> Tensor:
         """A row is all that tells agents apart, and its entries shrink as 1/t. So it may need magnifying."""

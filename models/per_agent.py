@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from neupl.basics.arrays import FloatArray
+from neupl.models.axes import Axis, Labels
 from neupl.models.base import Layers
 from neupl.models.operations import run_per_agent
 
@@ -39,6 +40,12 @@ class PerAgentMLP(nn.Module):
         for parameter in (*self.weights, *self.biases):
             parameter[target] = parameter[source]
 
+    def axes(self, name: str, inputs: Labels, outputs: Labels | None = None) -> dict[str, Axis]:
+        """For `PopulationNetwork.axes`, where this module has this name."""
+        last = [f"{name}.{kind}.{len(self._layers) - 1}" for kind in ("weights", "biases")]
+        ends = dict.fromkeys(last, Axis(2, outputs, "mean")) if outputs else {}
+        return {f"{name}.weights.0": Axis(1, inputs), **ends}
+
     def stacks(self) -> list[Tensor]:
         return [part for layer in self._layers for part in layer]
 
@@ -65,6 +72,9 @@ class SharedPlusOwnMLP(PerAgentMLP):
             (weight.add(shared[0], alpha=SHARED_PACE), bias.add(shared[1], alpha=SHARED_PACE))
             for (weight, bias), shared in pairs
         ]
+
+    def axes(self, name: str, inputs: Labels, outputs: Labels | None = None) -> dict[str, Axis]:
+        return super().axes(name, inputs, outputs) | self.shared.axes(f"{name}.shared", inputs, outputs)
 
 
 @contextmanager

@@ -98,7 +98,8 @@ class SeparateNetworks(PopulationNetwork):
         size, places = self.game.vector_size, self.pixel_places()
         shape = self.game.pixel_shape if places is None else places.shape
         end = size + (math.prod(shape) if shape else 0)  # any state follows
-        counts = torch.bincount(agents - 1).tolist()  # on a GPU, the only wait
+        # On a GPU, counting is the only wait. A sequential run's learner holds one member, and is spared it.
+        counts = torch.bincount(agents - 1).tolist() if len(self.members) > 1 else [len(agents)]
         for index, rows in enumerate(agents.argsort(stable=True).split(counts)):
             if not len(rows):
                 continue

@@ -18,7 +18,7 @@ class SharedNetwork(LightNetwork):
         self, game: GameSpec, agents: int, opponents: int, options: Options, memory: int = 0
     ) -> None:
         super().__init__(game, agents, opponents, options, memory)
-        self.whitening = whitening_for(0 if self.grid else game.vector_size)
+        self.whitening = whitening_for(0 if self.grid else game.vector_size, options.whiten)
         self.agents_own_their_weights = False
 
     def stop_sharing(self) -> None:

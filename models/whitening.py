@@ -50,7 +50,8 @@ class Whitening(nn.Module):
         """Per-agent layers that read whitened vectors, as ones that read raw ones. A state may follow."""
         (weight, bias), *rest = layers
         own, later = weight[:, : len(self.shift)], weight[:, len(self.shift) :]
-        return [(torch.cat([self.matrix @ own, later], 1), bias + self.shift[None] @ own), *rest]
+        folded = torch.cat([self.matrix @ own, later], 1) if later.numel() else self.matrix @ own
+        return [(folded, bias + self.shift[None] @ own), *rest]
 
 
 class NoWhitening(nn.Identity):
@@ -61,5 +62,28 @@ class NoWhitening(nn.Identity):
         return layers
 
 
-def whitening_for(inputs: int) -> Whitening | NoWhitening:
-    return Whitening(inputs) if 0 < inputs <= MOST_INPUTS else NoWhitening()
+def whitening_for(inputs: int, wanted: bool | None = None) -> Whitening | NoWhitening:
+    return (
+        Whitening(inputs)
+        if inputs and (inputs <= MOST_INPUTS if wanted is None else wanted)
+        else NoWhitening()
+    )
+
+
+def carried_whitening(
+    matrix: Float32Array, shift: Float32Array, places: tuple[list[int], list[int]], vectors: Float32Array
+) -> tuple[Float32Array, Float32Array]:
+    """The matrix and shift for these `vectors`, of which some inputs were at other `places` before.
+
+    Those are whitened as they were, and the new ones are fitted apart. An input that is gone is taken to have
+    the value that the others suggest, which is the one that whitens to 0.
+    """
+    (kept, moved), size = (np.array(each, np.int64) for each in places), vectors.shape[1]
+    gone, fresh = np.setdiff1d(np.arange(len(shift)), kept), np.setdiff1d(np.arange(size), moved)
+    through = np.linalg.inv(matrix[np.ix_(gone, gone)]) @ matrix[np.ix_(gone, kept)]
+    new_matrix, new_shift = np.zeros((size, size), np.float32), np.zeros(size, np.float32)
+    new_matrix[np.ix_(moved, moved)] = matrix[np.ix_(kept, kept)] - matrix[np.ix_(kept, gone)] @ through
+    new_shift[moved] = shift[kept] - shift[gone] @ through
+    (apart := Whitening(len(fresh))).fit(vectors[:, fresh])
+    new_matrix[np.ix_(fresh, fresh)], new_shift[fresh] = apart.matrix.numpy(), apart.shift.numpy()
+    return new_matrix, new_shift

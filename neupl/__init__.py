@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.4.0.dev0"
+__version__ = "0.4.0"
 
 # Loaded on first use, so that `import neupl` costs neither torch nor Ray.
 _HOMES = {
@@ -17,7 +17,7 @@ _HOMES = {
     "export": "neupl.workflows.export",
     "play": "neupl.workflows.play",
     "interaction_graph": "neupl.population.graphs",
-    "load": "neupl.experiment.players",
+    "load": "neupl.workflows.load",
     "study": "neupl.workflows.study",
     "watch": "neupl.workflows.watch",
     "train": "neupl.workflows.train",

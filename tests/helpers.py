@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from neupl.basics.listener import Listener
@@ -133,3 +134,10 @@ def python(code, folder):
     done = subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def shake(parameters, by=0.1):
+    """Adds noise to weights, in place, so that they are no longer those of a new network."""
+    with torch.no_grad():
+        for parameter in parameters:
+            parameter += by * torch.randn_like(parameter)

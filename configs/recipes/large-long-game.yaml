@@ -2,9 +2,6 @@
 appo.entropy_coeff: from_the_game_times_3  # soft responses make a less exploitable mixture
 appo.final_entropy_fraction: 0.4  # soft responses make a less exploitable mixture
 appo.floor_coeff: 0.0005  # an action that was given up can come back when the opponents change
-appo.exploration: 0.1  # a best response must also know the lines that it never takes
-appo.early_softness: 0.5  # a sharp early agent sends all later ones on a long detour
-appo.leniency: 0.6  # a beginner who is charged for every loss learns to keep away
 appo.train_batch_size: by_population_size  # each update touches every agent's weights
 population.random_share: 0.08  # a later agent would otherwise lose to the random player
 population.anywhere_share: 0.6  # agents that keep apart would never meet some situations

@@ -3,7 +3,6 @@ appo.entropy_coeff: 0.3  # until its opponents settle, an agent must stay free t
 appo.final_entropy_fraction: 0.13  # responses end soft, which makes a less exploitable mixture
 appo.floor_coeff: 0.002  # an action that was given up can come back when the opponents change
 appo.exploration: 0.2  # a best response must also know the lines that it never takes
-appo.early_softness: 0.5  # a sharp early agent sends all later ones on a long detour
 appo.vtrace_lambda: 0.8  # each agent has few games, so a shorter trace is worth its bias
 appo.train_batch_size: by_population_size  # each update touches every agent's weights
 population.settle_in_order: true  # only opponents that have come to rest can be answered sharply

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
@@ -30,6 +31,8 @@ Legal = BoolArray | Combinations
 class Actions:
     """An action is one choice for each part of the space. The last part changes fastest."""
 
+    names: tuple[str, ...] = ()  # that the game has given them
+
     def __init__(self, space: spaces.Space) -> None:
         self.space = space
         self._sizes = self._sizes_of(space)
@@ -44,7 +47,19 @@ class Actions:
             return self._discrete[index]
         return action_of(self.space, map(int, np.unravel_index(index, self._sizes)))
 
+    def call_them(self, given: Any) -> None:
+        """`given` is a list of names, an enumeration, or a mapping from actions to names.
+
+        The attribute may mean something else to the game, so what does not fit is left alone.
+        """
+        with suppress(TypeError, LookupError):
+            named = [given[self[at]] for at in range(self.count)] if isinstance(given, Mapping) else [*given]
+            if len(named) == self.count and not isinstance(given, str):
+                self.names = tuple(str(getattr(each, "name", each)) for each in named)
+
     def name(self, index: int) -> str:
+        if self.names:
+            return self.names[index]
         with np.printoptions(legacy="1.25"):  # 3, and not np.int64(3)
             return str(self[index])
 

@@ -74,6 +74,18 @@ class Dialect(ABC):
             raise UserError(f"The {kind} space of {player} must be one of Gymnasium's, not {given!r:.60}.")
         return given
 
+    def action_names(self, player: Any) -> Any:
+        """The game's `action_names`: an attribute, a method or a key of its metadata. None if it has none."""
+        given = getattr(self.inner, "action_names", None) or getattr(self.inner, "get_action_meanings", None)
+        given = given or (getattr(self.inner, "metadata", None) or {}).get("action_names")
+        if callable(given) and not isinstance(given, type):
+            given = given(player) if inspect.signature(given).parameters else given()
+        return self.own_part(given, player)
+
+    def view(self, player: Any, frame: Frame) -> Any:
+        """What this player would see now, even out of turn. None if the game does not tell."""
+        return frame.observations.get(player)
+
     def own_part(self, answer: Any, player: Any) -> Any:
         """Of something that the game may have given for both players."""
         return answer[player] if isinstance(answer, Mapping) and player in answer else answer
@@ -176,6 +188,11 @@ class InTurns(Dialect):
             env.step(None)  # how PettingZoo takes leave of a player who is out
         return self._turn(rewards)
 
+    def view(self, player: Any, frame: Frame) -> Any:
+        with suppress(Exception):  # a game need not show anything out of turn
+            return self.env.observe(player)
+        return super().view(player, frame)
+
     def _first(self, shown: Any) -> Frame:
         return self._turn({})
 
@@ -191,6 +208,10 @@ def _under_stock_wrappers(env: Any) -> Any:
     while type(env) in PASSING_ON:
         env = env.env
     return env
+
+
+def render_modes(env: Any) -> list[str]:
+    return [*((getattr(env, "metadata", None) or {}).get("render_modes") or ())]
 
 
 def allow_old_imports() -> None:

@@ -11,6 +11,7 @@ from neupl.basics.arrays import BoolArray, FloatArray, IntArray
 from neupl.basics.errors import UserError
 from neupl.basics.user_code import as_users_own
 from neupl.envs.batched import SEATS, VECTOR, GameSpec, Grid, Step
+from neupl.envs.foreign.actions import Actions
 from neupl.envs.foreign.batch import MAX_BATCH, MatchBatch
 from neupl.envs.foreign.copies import require_independent_copies
 from neupl.envs.foreign.dialects import Dialect, InTurns
@@ -72,9 +73,12 @@ class ForeignBatch(MatchBatch):
     def action_index(self, game: int, seat: int, action: Any) -> int | None:
         return self.layout.actions[seat].index(action)
 
-    def text(self, game: int, seat: int) -> str:
-        view = self._foreign[game].own_view(seat)
-        return "" if view is None else f"You see: {view[0]}"
+    def view(self, game: int, seat: int) -> Any:
+        """The seat's own observation, even out of turn where the game gives one then. Otherwise None."""
+        return self._foreign[game].view(seat)
+
+    def rendered(self, game: int) -> Any:
+        return self._foreign[game].rendered()
 
     def action_names(self, game: int, seat: int) -> Sequence[str]:
         actions = self.layout.actions[seat]
@@ -89,7 +93,13 @@ class ForeignBatch(MatchBatch):
         mask = f"{place}{kind}" or "none, so every action counts as legal"
         if ignored := " and ".join(sorted(self._masks.passed_over - self._masks.places)):
             mask += f". {ignored} does not fit the actions, and is ignored"
-        return self._first.facts() | self.layout.facts() | {"mask": mask}
+        facts, given = (
+            self._first.facts() | self.layout.facts(),
+            self._first.action_names(self.layout.players[0]),
+        )
+        if given is not None and not self.layout.actions[0].names:
+            facts["action names"] = "ignored, since there is not one for each of a fixed list of actions"
+        return facts | {"mask": mask}
 
     def seen_to_hide_nothing(self) -> bool:
         """Only PettingZoo's games in turns can show what the player who waits would see."""
@@ -194,6 +204,8 @@ def _examine(name: str, game: Dialect, reading: Reading) -> tuple[Layout, MaskMe
         _require_two(name, players := game.players)
         seen, acts = ([game.space(kind, player) for player in players] for kind in ("observation", "action"))
         layout = Layout(players, seen, acts, reading)
+        for player, actions in zip(players, layout.actions, strict=True) if not layout.in_parts else ():
+            actions.call_them(game.action_names(player))
         for player in frame.acting[:1]:
             actions = layout.actions[players.index(player)]
             if not find_mask(frame.observations[player], frame.infos.get(player), actions, player):
@@ -210,7 +222,7 @@ def _spec(layout: Layout, turn_based: bool, frames_per_second: float) -> GameSpe
     widest = max(layout.actions, key=lambda actions: actions.count)
     parts = max((len(actions.whole) for actions in layout.in_parts), default=0)
     return GameSpec(
-        tuple(map(widest.name if parts else str, range(widest.count))),
+        tuple(map(widest.name, range(widest.count))) if parts else _names(layout.actions),
         vector_size=layout.stacked * layout.frame_size + 2 * parts,
         pixel_shape=(layout.stacked, *layout.image_shape) if layout.image_shape else (),
         frames_per_second=frames_per_second,
@@ -219,4 +231,13 @@ def _spec(layout: Layout, turn_based: bool, frames_per_second: float) -> GameSpe
         tells_who_waits=True,
         grid=layout.grid,
         parts=max(1, parts),
+        inputs=layout.input_parts() + (("the action's parts so far", (parts, 2)),) * bool(parts),
+    )
+
+
+def _names(seats: list[Actions]) -> tuple[str, ...]:
+    """Where the seats' names for an action differ, both. An action without a name has its number."""
+    return tuple(
+        " / ".join(dict.fromkeys(own.names[at] for own in seats if at < len(own.names))) or str(at)
+        for at in range(max(own.count for own in seats))
     )

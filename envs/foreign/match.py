@@ -11,7 +11,7 @@ from neupl.basics.errors import UserError
 from neupl.basics.user_code import as_users_own
 from neupl.envs.batched import SEATS, NoPicture
 from neupl.envs.foreign.batch import Match
-from neupl.envs.foreign.dialects import Dialect, Frame
+from neupl.envs.foreign.dialects import Dialect, Frame, render_modes
 from neupl.envs.foreign.masks import FoundMask, MaskMethod, MaskReader, find_mask, passed_over
 from neupl.envs.foreign.rewards import as_number
 from neupl.envs.foreign.shortcut import Shortcut
@@ -54,12 +54,19 @@ class ForeignMatch(Match):
         given = self._method.info(self._game, name) if self._method else {}
         return deepcopy(frame.observations[name]), name, {**(frame.infos.get(name) or {}), **given}
 
+    def view(self, seat: int) -> Any:
+        return self._game.view(self._layout.players[seat], self._frame)
+
+    def rendered(self) -> Any:
+        """The game's own picture or text, or None. In any other mode, `render` might open a window."""
+        env = self._game.env
+        mode = getattr(env, "render_mode", None) or ("ansi" if render_modes(env) == ["ansi"] else None)
+        with suppress(NotImplementedError), as_users_own("render"):
+            return env.render() if mode in ("rgb_array", "ansi") else None
+        return None
+
     def render(self) -> UInt8Array:
-        picture: Any = None
-        if getattr(self._game.env, "render_mode", None) == "rgb_array":
-            with suppress(NotImplementedError), as_users_own("render"):
-                picture = self._game.env.render()
-        if np.ndim(picture) != 3:
+        if np.ndim(picture := self.rendered()) != 3:
             raise NoPicture(
                 "This game has no picture to show: its factory must take render_mode='rgb_array'."
             )

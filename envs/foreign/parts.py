@@ -47,6 +47,15 @@ class Part:
     def width(self) -> int:
         return int(self._sizes.sum()) if self.one_hot else math.prod(self.space.shape)
 
+    def input_parts(self, name: str) -> Iterator[tuple[str, tuple[int, ...]]]:
+        """For `GameSpec.inputs`. The last axis of a one-hot part is its value."""
+        if not self.one_hot:
+            yield name, tuple(map(int, self.space.shape))
+        elif np.ptp(self._sizes) == 0:
+            yield name, (*map(int, self.space.shape), int(self._sizes[0]))
+        else:
+            yield from ((f"{name}[{entry}]", (int(size),)) for entry, size in enumerate(self._sizes))
+
     @property
     def board(self) -> tuple[tuple[int, ...], bool]:
         """The shape of its inputs, and whether planes come last in that: they do unless its sides do."""
@@ -95,6 +104,11 @@ class Part:
             return scaled.clip(-1, 1) + np.sign(scaled) * np.log(np.abs(scaled).clip(min=1))
         return scaled
 
+    def one_hot_places(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each input of a one-hot part: the entry that it reads, and the value that makes it 1."""
+        entries = np.arange(len(self._sizes)).repeat(self._sizes)
+        return entries, np.arange(self.width) + (self._ends[0] - self._sizes.cumsum() + self._sizes)[entries]
+
     @cached_property
     def _sizes(self) -> np.ndarray:
         space = self.space
@@ -130,6 +144,14 @@ class ListPart:
     @property
     def width(self) -> int:
         return self.length * (1 + sum(member.width for member in self.members))
+
+    def input_parts(self, name: str) -> Iterator[tuple[str, tuple[int, ...]]]:
+        for slot in (f"{name}[{number}]" for number in range(self.length)):
+            yield f"whether there is {slot}", ()
+            for member in self.members:
+                yield from member.input_parts(
+                    slot + "".join(f"[{n!r}]" for n in member.key[len(self.key) + 1 :])
+                )
 
     def entries(self, value: Any) -> list:
         if getattr(self.space, "stack", False):

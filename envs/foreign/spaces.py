@@ -12,7 +12,7 @@ from PIL import Image
 
 from neupl.basics.arrays import UInt8Array
 from neupl.basics.errors import UserError, did_you_mean
-from neupl.envs.batched import MASK, PIXELS, SEATS, VECTOR, Grid
+from neupl.envs.batched import MASK, PIXELS, SEAT_PART, SEATS, VECTOR, Grid, InputParts
 from neupl.envs.foreign.batch import Seat
 from neupl.envs.foreign.masks import LISTS, NAMES
 from neupl.envs.foreign.options import Reading
@@ -53,7 +53,7 @@ class Layout:
         self.in_parts = [actions for actions in self.actions if isinstance(actions, PartActions)]
         self._seen, self._strays, self._shown = list(seen), set[str](), 0
         self._largest: dict[Key, float] = {}  # of each part's numbers so far, or a list's length
-        self._images: list[Part | None] = [None] * SEATS
+        self.images: list[Part | None] = [None] * SEATS
         self.image_shape: tuple[int, ...] = ()
         parts = [list(_parts(space, (), reading)) for space in seen]
         names = [named(part.key) for own in parts for part in flattened(own)]
@@ -63,11 +63,11 @@ class Layout:
         for seat, own in enumerate(parts):
             for part in (part for part in own if isinstance(part, Part)):
                 shape = _image_shape(part, stacked)
-                if self._images[seat] is None and shape and self.image_shape in ((), shape):
-                    self._images[seat], self.image_shape = part, shape
+                if self.images[seat] is None and shape and self.image_shape in ((), shape):
+                    self.images[seat], self.image_shape = part, shape
         alike = seen[0] == seen[1]  # then the seats share their inputs
         in_vector = [
-            [p for p in own if p is not image] for own, image in zip(parts, self._images, strict=True)
+            [p for p in own if p is not image] for own, image in zip(parts, self.images, strict=True)
         ]
         self.placed: list[list[tuple[AnyPart, slice]]] = []
         end = 0
@@ -83,7 +83,19 @@ class Layout:
 
     @property
     def parts(self) -> list[Part]:
-        return [*(part for part in self._in_vector if isinstance(part, Part)), *filter(None, self._images)]
+        return [*(part for part in self._in_vector if isinstance(part, Part)), *filter(None, self.images)]
+
+    def input_parts(self) -> InputParts:
+        """Of the whole stack of frames, for `GameSpec.inputs`."""
+        owners = ["", f"{self.players[1]}'s "][: 1 + (self.placed[0] is not self.placed[1])]
+        frame = [
+            each
+            for owner, own in zip(owners, self.placed, strict=False)
+            for part, _ in own
+            for each in part.input_parts(owner + named(part.key))
+        ]
+        ages = (f", {age} frame(s) ago" * bool(age) for age in reversed(range(self.stacked)))
+        return tuple((name + age, shape) for age in ages for name, shape in (*frame, SEAT_PART))
 
     @property
     def _in_vector(self) -> list[AnyPart]:
@@ -101,7 +113,7 @@ class Layout:
         )
         continuous = any((own.lows < own.highs).any() for own in self.in_parts)
         found = {
-            "observation_bounds": bounds_seen(self.parts, self._largest, (x.key for x in self._images if x)),
+            "observation_bounds": bounds_seen(self.parts, self._largest, (x.key for x in self.images if x)),
             "observation_lengths": {
                 named(part.key): max(FIRST_LENGTH, 2 * int(self._largest.get(part.key, 0)))
                 for part in unlimited
@@ -123,12 +135,12 @@ class Layout:
         )
         vector[seat - SEATS] = 1
         for part, place in self.placed[seat]:
-            self._write(vector[place], seat, self._part(seat, observation, part.key), part)
+            self._write(vector[place], seat, self.pick(seat, observation, part.key), part)
         if not np.isfinite(vector).all():
             raise UserError(f"{self.players[seat]} got an observation that is not finite.")
         _push(target.observations[VECTOR].reshape(self.stacked, -1), vector, first)
-        if (image := self._images[seat]) is not None:
-            pixels = np.asarray(self._part(seat, observation, image.key))
+        if (image := self.images[seat]) is not None:
+            pixels = np.asarray(self.pick(seat, observation, image.key))
             if pixels.dtype != np.uint8 and not 0 <= pixels.min() <= pixels.max() <= 255:
                 raise self._outside(
                     seat, image.key, f"values from {pixels.min()} to {pixels.max()}", "0 to 255"
@@ -138,12 +150,15 @@ class Layout:
             _push(target.observations[PIXELS], self._shrunk(pixels), first)
         self._shown += 1
 
+    def value_of(self, seat: int, observation: Any, part: AnyPart) -> Any:
+        return self.pick(seat, _as_declared(observation, self._seen[seat]), part.key)
+
     def boards(self, observe: Callable[[Any], Any]) -> list[np.ndarray]:
         """Both players' views as `[height, width, planes]`. Raises ValueError unless each is one board."""
         boards = []
         for seat, name in enumerate(self.players):
             ((part, _),) = (entry for entry in self.placed[seat] if not set(entry[0].key) & set(NAMES))
-            board = np.asarray(self._part(seat, _as_declared(observe(name), self._seen[seat]), part.key))
+            board = np.asarray(self.value_of(seat, observe(name), part))
             if board.ndim not in (2, 3) or self.image_shape or isinstance(part, ListPart):
                 raise ValueError("no board")
             boards.append(
@@ -204,7 +219,7 @@ class Layout:
         for slot, entry in zip(slots, entries, strict=False):
             slot[0], start = 1, 1
             for member in part.members:
-                own = self._part(seat, entry, member.key, len(part.key) + 1)
+                own = self.pick(seat, entry, member.key, len(part.key) + 1)
                 self._write(slot[start : (start := start + member.width)], seat, own, member)
 
     def _numbers(self, seat: int, value: Any, part: Part) -> np.ndarray:
@@ -228,7 +243,7 @@ class Layout:
             if part in self._kept and self._shown % EVERY_KEPT == 0:
                 self._kept[part].append(flat.copy())
 
-    def _part(self, seat: int, observation: Any, key: Key, depth: int = 0) -> Any:
+    def pick(self, seat: int, observation: Any, key: Key, depth: int = 0) -> Any:
         """`observation` is what the first `depth` names of the key lead to."""
         try:
             return reduce(getitem, key[depth:], observation)

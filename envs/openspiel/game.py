@@ -11,12 +11,14 @@ from neupl.basics.arrays import IntArray
 from neupl.basics.errors import UserError
 from neupl.basics.quiet import silenced_stderr
 from neupl.envs.batched import (
+    SEAT_PART,
     SEATS,
     TAKE_THE_DIFFERENCE,
     VECTOR,
     BatchedGame,
     GameSpec,
     Grid,
+    InputParts,
     Judge,
     Step,
     TooLargeToSolve,
@@ -198,4 +200,12 @@ def _spec(game: Any, compiled: bool) -> GameSpec:
         turn_based=True,
         grid=Grid.of(0, true_shape(game, shape)),
         hides_nothing=kind.information == kind.Information.PERFECT_INFORMATION,
+        inputs=(*_pieces(game, true_shape(game, shape)), SEAT_PART),
     )
+
+
+def _pieces(game: Any, shape: Any) -> InputParts:
+    """Of the tensor, under OpenSpiel's names where it has any."""
+    observer = _observer(game)
+    pieces = {} if observer is None else {name: tuple(piece.shape) for name, piece in observer.dict.items()}
+    return tuple(pieces.items()) if len(pieces) > 1 else ((VECTOR, tuple(map(int, shape))),)

@@ -25,3 +25,7 @@ def listed(noun: str, numbers: Iterable[int], most: int = 10) -> str:
     """As in "agent 2" and "agents 2, 3"."""
     names = [str(number) for number in numbers]
     return f"{noun}{'s' * (len(names) > 1)} {', '.join(names[:most])}{' and more' * (len(names) > most)}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"

@@ -8,9 +8,10 @@ logger = logging.getLogger("neupl")
 
 
 class Listener:
-    """Passes notices to `logging` and ignores progress. The terminal has a subclass."""
+    """Subclass this to follow a command. As it is, it passes notices to `logging` and ignores progress."""
 
     def notice(self, text: str) -> None:
+        """Called with each message or warning that the terminal would show."""
         logger.info(text)
 
     def progress(self, line: Mapping[str, Any], share_done: float) -> None:
@@ -20,4 +21,4 @@ class Listener:
         """Called as work of a known length goes on."""
 
     def stage(self, text: str) -> None:
-        """What a start is busy with."""
+        """Called with each step of starting up."""

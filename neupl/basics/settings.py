@@ -56,7 +56,7 @@ class Settings(BaseModel):
         reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
         if isinstance(value, dict) and problem["type"] == "value_error":
             return reason  # a rule about several keys, which names them itself
-        return f"{key} cannot be {value!r:.60}: {reason}."
+        return f"{key} cannot be {value!r:.60}: {reason}{'.' * (reason[-1] != '?')}"
 
 
 def _suggest(key: str, known: list[str]) -> str:

@@ -21,8 +21,8 @@ _handed: dict[
 ] = {}  # by the caller of this process, who may have made them in a function
 
 
-def reference_to(named: type) -> str:
-    """The MODULE:NAME that `import_named` turns back into this class."""
+def reference_to(named: Callable[..., Any]) -> str:
+    """The MODULE:NAME that `import_named` turns back into this class or function."""
     reference = f"{named.__module__}:{named.__qualname__}"
     _handed[reference] = named
     return reference

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from neupl.basics.allocator import paused_collector
 from neupl.basics.errors import UserError
-from neupl.basics.files import make_folder, replace_text
+from neupl.basics.files import replace_text
 from neupl.cli.options import whole_number
 
 if TYPE_CHECKING:
@@ -73,15 +73,18 @@ def solve(
 
 @app.command()
 def figures(
-    out: Annotated[Path, Option(help="The folder for them.")] = Path("figures"), seed: int = 0
+    out: Annotated[str, Option(metavar="DIR", help="The folder for them.")] = "figures", seed: int = 0
 ) -> None:
     """Draw the paper's figures (a) to (f), at its sample sizes."""
+    from neupl.experiment.storage.address import place_of
+    from neupl.experiment.storage.places import output_folder
     from neupl.report.matrix_figures import write_figures
 
     if seed < 0:
         raise UserError(f"--seed is 0 or more, not {seed}.")
-    numbers = write_figures(make_folder(out), seed)
-    replace_text(out / "numbers.json", json.dumps({"version": 1, "seed": seed, **numbers}, indent=1))
+    with output_folder(place_of(out)) as folder:
+        numbers = write_figures(folder, seed)
+        replace_text(folder / "numbers.json", json.dumps({"version": 1, "seed": seed, **numbers}, indent=1))
     print(f"Wrote {len(numbers)} figures, as PNG and PDF, and numbers.json to {out}")
 
 

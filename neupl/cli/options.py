@@ -45,12 +45,19 @@ Episodes = Annotated[
     int | None,
     Option(parser=whole_number, metavar="N", help="For each pair: 1,000, or fewer in a large population."),
 ]
-Exploiting = Annotated[bool, Option("--exploit", help="Search for a player that beats the last mixture.")]
-ExploitAll = Annotated[bool, Option("--exploit-all", help="Search against every mixture.")]
+Exploiting = Annotated[
+    bool, Option("--exploit", help="Train opponents to beat the run's trained player, its last mixture.")
+]
+ExploitAll = Annotated[bool, Option("--exploit-all", help="Do that for each earlier mixture too.")]
 ExploitSteps = Annotated[
     int | None, Option(parser=whole_number, metavar="N", help="Each search's budget in frames.")
 ]
 ExploitMinutes = Annotated[float | None, Option(help="Each search's budget in minutes.")]
 ExploitMemory = Annotated[
-    int | None, Option(metavar="N", help="The attempts' recurrent state. By default the run's own.")
+    int | None,
+    Option(
+        metavar="N",
+        help="The attempts' recurrent state. By default the run's own, and in a long game at least 32.",
+    ),
 ]
+Skill = Annotated[float, Option(help="From 0, the random player, to 1, the full strength.")]

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Any
 
 from rich import box
@@ -10,31 +9,57 @@ from rich.console import Console
 from rich.table import Table
 
 from neupl.evaluation.results import Comparison, Exploiter, Ladder, Results, RunResult, Versus
-from neupl.report.verdict import verdict
+from neupl.experiment.storage.address import place_of
+from neupl.report.adaptation import adaptation_table
+from neupl.report.opening import opening
+from neupl.report.ranking import ranking_table
+from neupl.report.verdict import seats_in_words, verdict
 
 MAX_PRINTED_AGENTS = 12
 
 
-def print_results(content: dict[str, Any], folder: Path) -> None:
+def print_results(content: dict[str, Any], out: str, paths: Sequence[str]) -> None:
+    """`paths` are the runs, as a command takes them."""
     results = Results.model_validate(content)
+    for run, path in zip(results.runs, paths, strict=False):
+        run.path = path
     digits = max(1, 2 - math.floor(math.log10(results.game.max_return)))
-    print()
+    first = opening(results)
+    print(f"\n{first.trained} {first.outcome}\n")
     for topic, line in verdict(results).items():
         print(f"{topic}: {line}".replace("\n", "\n  "))
-    for run in results.runs:
-        print(f"\n{run.name}: {run.group}, {run.env_steps:,} frames, {results.episodes} episodes a pair")
-        if run.size <= MAX_PRINTED_AGENTS:
-            _payoffs(run, digits)
+    if results.ranking:
+        print()
+        print_table(*ranking_table(results.ranking))
+        for run in results.runs:
+            for warning in run.warnings:
+                print(f"Warning, {run.name}: {warning}")
+    else:
+        for run in results.runs:
+            _run(run, results.episodes, digits)
+        for comparison in results.comparisons or ():
+            _comparison(comparison, digits + 1)
+    print(f"\n{first.advice} {first.command}")
+    print(f"The report is {place_of(out) / 'report.html'}")
+
+
+def _run(run: RunResult, episodes: int, digits: int) -> None:
+    print(f"\n{run.name}: {run.group}, {run.env_steps:,} frames, {episodes} episodes a pair")
+    if run.size <= MAX_PRINTED_AGENTS and not run.adaptation:
+        _payoffs(run, digits)
+    if not run.adaptation:
         _mixtures(run, digits + 1)
-        if run.exploiter:
-            _attempts(run.exploiter[-1], digits + 1)
-        if run.versus and run.ladder:
-            _versus(run.versus, run.ladder, digits + 1)
-        for warning in run.warnings:
-            print(f"Warning: {warning}")
-    for comparison in results.comparisons or ():
-        _comparison(comparison, digits + 1)
-    print(f"\nThe report is {folder / 'report.html'}")
+    if run.adaptation:
+        print()
+        print_table(*adaptation_table(run.adaptation))
+    if run.exploiter:
+        _attempts(run.exploiter[-1], digits + 1)
+    if run.versus and run.ladder:
+        _versus(run.versus, run.ladder, digits + 1)
+    if run.first_seat:
+        print(f"\n{seats_in_words([run])}")
+    for warning in run.warnings:
+        print(f"Warning: {warning}")
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -65,6 +90,7 @@ def _mixtures(run: RunResult, digits: int) -> None:
         "within-population\nexploitability": [*(_figure(*pair, digits) for pair in within), ""],
         "response\ngap": [*(f"{gap:.{digits}f}" for gap in run.response_gap), ""],
     }
+    columns = {} if run.sampler == "self" else columns  # snapshots are no best responses
     if run.exact_exploitability:
         columns["exact\nexploitability"] = [f"{value:z.{digits}f}" for value in run.exact_exploitability]
     if run.exact_reference:

@@ -69,7 +69,9 @@ class Terminal(Listener):
 def progress_line(line: Mapping[str, Any], measured: Mapping[str, Any], share_done: float) -> str:
     """What matters most comes first, since a narrow terminal cuts the end. An old figure shows its age."""
     parts = []
-    if measured:
+    if "belief_loss" in line and "versus" in line and line["returns"][0] is not None:
+        parts.append(f"vs its opponents {_return(line['returns'][0])}")
+    elif measured:
         returns = measured.get("strength") or {"random": measured["vs_random"]}
         age = "" if measured is line else f" ({line['seconds'] - measured['seconds']:.0f} s ago)"
         parts.append("vs " + ", ".join(f"{who} {_return(x)}" for who, x in returns.items()) + age)

@@ -35,6 +35,10 @@ PRELOAD = {"preload_python_modules": ["neupl.rllib.preload"]}
 AS_URGENT_AS_THE_DRIVER = {"worker_niceness": 0}
 CONNECT_SECONDS, START_TRIES = 5.0, 3
 GRACE_SECONDS = 10.0  # for a run that has just ended to give its CPUs back
+NO_TOKEN = (
+    "the token is missing or wrong. Set RAY_AUTH_TOKEN here to the one that the cluster was started with, "
+    "or RAY_AUTH_MODE=disabled if it has none."
+)
 
 Notify = Callable[[str], None]
 
@@ -173,9 +177,8 @@ def _connected(
             try:
                 init_ray(address=cluster, runtime_env=_runtime_env())
             except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
-                raise UserError(
-                    f"Cannot join the Ray cluster at {cluster}: {' '.join(str(error).split()):.400}"
-                ) from None
+                cause = NO_TOKEN if "token" in str(error) else " ".join(str(error).split())
+                raise UserError(f"Cannot join the Ray cluster at {cluster}: {cause:.400}") from None
         import_rllib()
         yield
 

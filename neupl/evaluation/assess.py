@@ -16,8 +16,9 @@ from neupl.evaluation.results import Comparison, RunResult
 from neupl.evaluation.tables import cross_play, round_robin
 from neupl.experiment.trained import TrainedRun
 from neupl.population.graphs import with_random_player
+from neupl.population.samplers import follows_payoffs
 
-WITHIN, ACROSS, EXPLOITERS, VERSUS = range(4)  # the random streams of one seed
+WITHIN, ACROSS, EXPLOITERS, VERSUS, ADAPTATION, SEATED = range(6)  # the random streams of one seed
 
 
 def assess(run: TrainedRun, episodes: int, seed: int, listener: Listener) -> RunResult:
@@ -27,7 +28,7 @@ def assess(run: TrainedRun, episodes: int, seed: int, listener: Listener) -> Run
     within = metrics.within_population_exploitability(table, run.mixtures)
     judge = judge_of(run, listener.notice)
     exact = None if judge is None else exploitability_of(judge, run.policy, run.mixtures)
-    fixed_graph = run.config.population.sampler not in ("nash", "self")
+    fixed_graph = not (run.config.population.self_play or follows_payoffs(run.config.population.sampler))
     reference = exact_reference(judge, np.array(state.graph)) if judge and fixed_graph else None
     faced = with_random_player(run.graph)  # behaviour is shown against its row's opponents
     choices = np.einsum("ij,ijk->ik", faced, played.choices)

@@ -3,7 +3,7 @@
 import json
 import zlib
 from collections import defaultdict
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,19 +15,21 @@ from neupl.envs.catalogue import rules_name
 from neupl.evaluation.intervals import mean_of_replicates
 from neupl.evaluation.results import UNNAMED_SIDES, Curve, Group, RunResult, Vector
 from neupl.experiment.trained import TrainedRun
+from neupl.population.samplers import follows_payoffs
 from neupl.settings.loading import differences, flatten
 from neupl.settings.schema import Config, Game
 
 ALSO_AFFECT_LEARNING = {
+    "init_from": None,
     "rllib.tau": 1.0,
     "resources.learners": 0,
     "resources.games_per_runner": None,
     "resources.mixed_precision": False,
 }
-ONLY_FOR = {
-    "population.fp_steps": "afp",
-    "population.nash_seconds": "nash",
-    "population.nash_episodes": "nash",
+ONLY_FOR: dict[str, Callable[[str], bool]] = {  # the keys that only some samplers read
+    "population.fp_steps": lambda sampler: sampler == "afp",
+    "population.nash_seconds": follows_payoffs,
+    "population.nash_episodes": follows_payoffs,
 }
 IN_WORDS = {
     "population.size": "{} agents",
@@ -45,16 +47,22 @@ def require_one_game(runs: Sequence[TrainedRun]) -> None:
         require_same_game((first.name, other.name), games, (first.game, other.game))
 
 
-def require_same_game(
-    owners: tuple[str, str], games: tuple[Game, Game], specs: tuple[GameSpec, GameSpec]
-) -> None:
+def rule_differences(
+    games: tuple[Game, Game], specs: tuple[GameSpec, GameSpec]
+) -> dict[str, tuple[Any, Any]]:
     found = differences(Config(game=games[0]), Config(game=games[1]), ["game"])
     names = found.pop("game.name", None)
     if names and rules_name(names[0]) != rules_name(names[1]):
         found = {"game.name": names}
     if specs[0].version != specs[1].version:
         found.setdefault("the version of the rules", (specs[0].version, specs[1].version))
-    for key, (one, two) in found.items():
+    return found
+
+
+def require_same_game(
+    owners: tuple[str, str], games: tuple[Game, Game], specs: tuple[GameSpec, GameSpec]
+) -> None:
+    for key, (one, two) in rule_differences(games, specs).items():
         raise UserError(
             f"{owners[0]} and {owners[1]} do not play the same game: {key} is {one!s:.60} in one and "
             f"{two!s:.60} in the other. Only runs of one game can meet, or share a report."
@@ -77,6 +85,29 @@ def group_runs(runs: Sequence[RunResult], rivals: Container[str] = ()) -> list[G
     return groups
 
 
+def group_a_sweep(runs: Sequence[RunResult], varied: Sequence[str]) -> list[Group]:
+    """By sampler and by the varied keys alone, whose values may bring other defaults with them."""
+    members: dict[str, list[RunResult]] = defaultdict(list)
+    for run in runs:
+        telling = ", ".join(f"{key}={as_typed(value)}" for key, value in varied_values(run, varied).items())
+        run.group = _sampler_name(run) + f" ({telling})" * bool(telling)
+        members[run.group].append(run)
+    firsts = [replicates[0] for replicates in members.values()]
+    return [
+        _group(name, own, _differences(own[0], firsts) | varied_values(own[0], varied))
+        for name, own in members.items()
+    ]
+
+
+def varied_values(run: RunResult, varied: Sequence[str]) -> dict[str, Any]:
+    values = flatten(run.config)
+    return {key: values.get(key) for key in varied if has_a_say(key, run.sampler)}
+
+
+def has_a_say(key: str, sampler: str) -> bool:
+    return key not in ONLY_FOR or ONLY_FOR[key](sampler)
+
+
 def learning_settings(run: RunResult) -> dict[str, Any]:
     """By dotted key. The number of runners is left out, since it follows the machine unless it is given."""
     values = flatten(
@@ -86,7 +117,7 @@ def learning_settings(run: RunResult) -> dict[str, Any]:
     values |= {key: everything.get(key, default) for key, default in ALSO_AFFECT_LEARNING.items()}
     # One remote learner learns just as the driver's own does.
     values["resources.learners"] = max(1, values["resources.learners"])
-    return {key: value for key, value in values.items() if ONLY_FOR.get(key, run.sampler) == run.sampler}
+    return {key: value for key, value in values.items() if has_a_say(key, run.sampler)}
 
 
 def _differences(run: RunResult, others: Sequence[RunResult]) -> dict[str, Any]:
@@ -109,12 +140,16 @@ def _name(run: RunResult, everyone: Sequence[RunResult]) -> str:
     main = {key: value for key, value in _differences(run, peers).items() if key in IN_WORDS}
     alike = [peer for peer in peers if main.items() <= learning_settings(peer).items()]
     telling = [IN_WORDS[key].format(value) for key, value in main.items()]
-    telling += [f"{key}={_as_typed(value)}" for key, value in _differences(run, alike).items()]
-    sampler = run.sampler.upper() if run.sampler in ("fp", "afp") else run.sampler.capitalize()
-    return f"{sampler} ({', '.join(telling)})" if telling else sampler
+    telling += [f"{key}={as_typed(value)}" for key, value in _differences(run, alike).items()]
+    return _sampler_name(run) + f" ({', '.join(telling)})" * bool(telling)
 
 
-def _as_typed(value: Any) -> str:
+def _sampler_name(run: RunResult) -> str:
+    name = run.sampler
+    return name if ":" in name else name.upper() if name.endswith(("fp", "fsp")) else name.capitalize()
+
+
+def as_typed(value: Any) -> str:
     """A long value, such as a graph, is cut short and ends in its checksum, so that names stay distinct."""
     text = value if isinstance(value, str) else json.dumps(value)
     return (

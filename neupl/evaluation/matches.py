@@ -36,7 +36,12 @@ class Matches(NamedTuple):
     summaries: FloatArray  # [pairs, sides, numbers]; means at the episodes' ends
     situations: Situations  # a sample of those in which a seat had a choice
     rewarded: BoolArray  # [pairs]; whether any frame paid anything
-    outcomes: IntArray  # [pairs, 3]; side 0's wins, draws and losses, by the sign of its return
+    seat_outcomes: IntArray  # [pairs, seats, 3]; side 0's wins, draws and losses, by the sign of its return
+    seat_returns: Estimate  # [pairs, seats]; likewise by the seat that side 0 had
+
+    @property
+    def outcomes(self) -> IntArray:
+        return self.seat_outcomes.sum(axis=1)
 
 
 def even(episodes: int) -> int:
@@ -71,7 +76,7 @@ class _Tournament:
         self._seats = Seats(arena.policy, game.games * SEATS)
         self._fixed, self._outcomes = (
             FixedPlayers(arena.fixed, game, rng),
-            np.zeros((len(pairs), 3), np.int64),
+            np.zeros((len(pairs), SEATS, 3), np.int64),
         )
         self._game, self._pairs, self._episodes, self._rng = game, pairs, episodes, rng
         self.total, self.finished, self._begun = len(pairs) * episodes, 0, 0
@@ -119,8 +124,9 @@ class _Tournament:
             variance = means.var(axis=1, ddof=1)
         returns = Estimate(means.mean(axis=1), np.sqrt(variance.clip(min=0) / self._episodes))
         choices, summaries = self._choices / self._episodes, self._summaries / self._episodes
+        by_seat = Estimate(means, np.sqrt((squares - means**2).clip(min=0) / max(1, per_seat - 1)))
         return Matches(
-            returns, choices, summaries, self._reservoir.situations(), self._rewarded, self._outcomes
+            returns, choices, summaries, self._reservoir.situations(), self._rewarded, self._outcomes, by_seat
         )
 
     def _begin(self, games: IntArray) -> None:
@@ -143,7 +149,7 @@ class _Tournament:
         np.add.at(self._moments[0], (pairs, seats), returns)
         np.add.at(self._moments[1], (pairs, seats), returns**2)
         a_draw = ROUNDING * self._largest[games]
-        np.add.at(self._outcomes, (pairs, 1 - (returns > a_draw) + (returns < -a_draw)), 1)
+        np.add.at(self._outcomes, (pairs, seats, 1 - (returns > a_draw) + (returns < -a_draw)), 1)
         for side, seat in enumerate((seats, 1 - seats)):
             np.add.at(self._choices[:, side], pairs, self._chosen[SEATS * games + seat])
             np.add.at(self._summaries[:, side], pairs, self._game.summaries[games, seat])

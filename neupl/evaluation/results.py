@@ -12,11 +12,15 @@ UNNAMED_SIDES = ("the first runs", "their rivals")
 OPTIONAL = (
     "comparison",
     "comparisons",
+    "ranking",
     "exploiter",
     "exact_exploitability",
     "exact_reference",
     "versus",
     "ladder",
+    "adaptation",
+    "first_seat",
+    "seats",
     "untrained_agents",
     "search_error",
 )
@@ -79,6 +83,7 @@ class Versus(Score):
 
     player: str
     agents: list[Score]
+    seats: list[Score] | None = None  # the last mixture's in each. Releases before 0.4.0 stored none
 
 
 class Rung(Record):
@@ -123,6 +128,22 @@ class Ladder(Record):
         )
 
 
+class PriorResult(Record):
+    """How an adaptive agent fares under one kind of prior."""
+
+    mean: float = Field(alias="return")  # against the even mixture of its opponents
+    stderr: float
+    returns: Vector  # against each
+    returns_stderr: Vector
+    named: Vector  # the share of episodes whose belief names the opponent. One that has ended keeps its last
+
+
+class Adaptation(Record):
+    opponents: list[str]
+    frames: list[int]  # of an episode, at which `named` is given
+    priors: dict[str, PriorResult]  # sharp, uniform and wrong
+
+
 class Hole(NamedTuple):
     player: str
     mean: float
@@ -132,6 +153,7 @@ class Hole(NamedTuple):
 class RunResult(Record):
     name: str
     sampler: str
+    path: str = Field("", exclude=True)  # by which a command finds the run; not stored, since runs move
     group: str = ""
     env_steps: int
     seconds: float
@@ -153,6 +175,8 @@ class RunResult(Record):
     exact_reference: Vector | None = None
     versus: list[Versus] | None = None
     ladder: Ladder | None = None
+    first_seat: Score | None = None  # where the last mixture plays itself
+    adaptation: Adaptation | None = None
     untrained_agents: list[int] | None = None
     search_error: str | None = None  # why the search for an exploiter could not be run
     warnings: list[str] = []
@@ -223,6 +247,29 @@ class Comparison(Record):
     exploitability_gap_ci90_t: Vector | None = None
 
 
+class Standing(Record):
+    """One combination of a sweep. Intervals are [low, high], and None for one replicate."""
+
+    group: str
+    values: dict[str, Any]  # of the varied keys that its sampler reads
+    scores: Vector  # one for each seed
+    mean: float
+    ci90_t: Vector | None
+    behind: float  # the best, as a mean over paired seeds
+    behind_ci: Vector | None  # so wide that those of all pairs of combinations hold together, 9 times in 10
+
+    @property
+    def clearly_behind(self) -> bool:
+        return self.behind_ci is not None and self.behind_ci[0] > 0
+
+
+class Ranking(Record):
+    measure: str
+    lower_is_better: bool
+    keys: list[str]  # that were varied
+    standings: list[Standing]  # the best first
+
+
 class GameFacts(Record):
     name: str
     actions: list[str]
@@ -240,6 +287,7 @@ class Results(Record):
     groups: list[Group]
     comparison: Comparison | None = None  # the first of `comparisons`
     comparisons: list[Comparison] | None = None
+    ranking: Ranking | None = None  # of a sweep
     versions: dict[str, str]
 
     def as_json(self) -> dict[str, Any]:
@@ -248,7 +296,8 @@ class Results(Record):
         for stored, group in zip(content["groups"], self.groups, strict=True):
             if "settings" not in group.model_fields_set:  # as in results of release 0.3.0 and before
                 del stored["settings"]
-        for record in (content, *content["runs"]):
+        versus = (each for run in content["runs"] for each in run["versus"] or ())
+        for record in (content, *content["runs"], *versus):
             for key in OPTIONAL:
                 if key in record and record[key] is None:
                     del record[key]

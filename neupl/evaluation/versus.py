@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from neupl.basics.arrays import FloatArray
+from neupl.basics.arrays import FloatArray, IntArray
 from neupl.basics.listener import Listener
-from neupl.evaluation.assess import VERSUS, arena_of, progress_of
+from neupl.evaluation.assess import SEATED, VERSUS, arena_of, progress_of
 from neupl.evaluation.ladder import clearest_cycle, rating_intervals, ratings
 from neupl.evaluation.matches import Matches, play_matches
 from neupl.evaluation.results import Ladder, Rung, Score, Versus
@@ -42,11 +42,12 @@ def play_versus(
     ]
     arena, rng = arena_of(run)._replace(fixed=tuple(fixed.values())), np.random.default_rng([seed, VERSUS])
     matches = play_matches(arena, np.array(pairs), episodes, rng, progress_of(listener, "fixed players"))
-    scores = {pair: _score(matches, index) for index, pair in enumerate(pairs)}
+    scores = dict(zip(pairs, map(_score, *matches.returns, matches.outcomes), strict=True))
     versus = [
         Versus(
             player=name,
             agents=[scores[agent, numbers[name]] for agent in agents.values()],
+            seats=_seat_scores(matches, pairs.index((numbers[MIXTURE], numbers[name]))),
             **scores[numbers[MIXTURE], numbers[name]].model_dump(),
         )
         for name in others
@@ -59,10 +60,21 @@ def play_versus(
     return versus, _ladder(list(rated), outcomes)
 
 
-def _score(matches: Matches, index: int) -> Score:
-    counts = dict(zip(("wins", "draws", "losses"), matches.outcomes[index].tolist(), strict=True))
-    figures = {"return": matches.returns.mean[index], "stderr": matches.returns.stderr[index]}
-    return Score.model_validate(figures | counts)
+def play_itself(run: TrainedRun, mixture: PlayerFactory, episodes: int, seed: int) -> Score:
+    """The first seat's score, where the last mixture has both."""
+    arena, rng = arena_of(run)._replace(fixed=(mixture,)), np.random.default_rng([seed, SEATED])
+    first, second = _seat_scores(play_matches(arena, np.array([(-1, -1)]), episodes, rng), 0)
+    counts = np.array([first.wins + second.losses, first.draws + second.draws, first.losses + second.wins])
+    return _score((first.mean - second.mean) / 2, np.hypot(first.stderr, second.stderr) / 2, counts)
+
+
+def _seat_scores(matches: Matches, index: int) -> list[Score]:
+    return [*map(_score, *(part[index] for part in (*matches.seat_returns, matches.seat_outcomes)))]
+
+
+def _score(mean: float, stderr: float, outcomes: IntArray) -> Score:
+    counts = dict(zip(("wins", "draws", "losses"), outcomes.tolist(), strict=True))
+    return Score.model_validate({"return": mean, "stderr": stderr} | counts)
 
 
 def _ladder(names: list[str], outcomes: FloatArray) -> Ladder:

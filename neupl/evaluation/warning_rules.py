@@ -11,6 +11,7 @@ from neupl.evaluation.metrics import against_mixtures
 from neupl.evaluation.results import RunResult
 
 ALIKE_DISTANCE = 0.1
+BETTER_THAN_CHANCE = 0.1  # of the way from a guess to certainty
 # These are shares of the game's largest return.
 LARGE_GAP = 0.1
 FAR_MORE = 0.25
@@ -29,11 +30,13 @@ def warnings_for(
         *_no_best_responses(run, max_return),
         *_exploited(run, max_return),
     ]
+    learning = _nothing_learned if random_is_safe else _no_better_than_random
+    learning = _does_not_adapt if run.sampler == "simplex" else learning  # it never meets the random player
     return [
         *_untrained(run),
         *(() if run.sampler == "self" else responses),
         *_search_found_nothing(run),
-        *(_nothing_learned if random_is_safe else _no_better_than_random)(run, max_return),
+        *learning(run, max_return),
         *_too_few_episodes(run, max_return, episodes),
     ]
 
@@ -165,6 +168,17 @@ def _nothing_learned(run: RunResult, max_return: float) -> Iterator[str]:
     """Where the random player cannot be beaten, only best responses have something to show."""
     if run.size > 1 and run.sampler != "self" and not _clear_wins(run, max_return).any():
         yield "No agent clearly beats another, so the population may have learned nothing."
+
+
+def _does_not_adapt(run: RunResult, max_return: float) -> Iterator[str]:
+    if run.adaptation and len(run.adaptation.opponents) > 1:
+        named, chance = run.adaptation.priors["uniform"].named[-1], 1 / len(run.adaptation.opponents)
+        if named < chance + BETTER_THAN_CHANCE * (1 - chance):
+            yield (
+                f"The agent does not work out who its opponent is: its belief names it in {named:.0%} of "
+                f"episodes, and a guess would in {chance:.0%}. The opponents may play alike, or an episode "
+                "may be too short to tell them apart. Otherwise, train for longer."
+            )
 
 
 def _clear_wins(run: RunResult, max_return: float) -> FloatArray:

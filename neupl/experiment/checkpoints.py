@@ -21,7 +21,7 @@ from neupl.settings.schema import Config
 
 FORMAT, VERSION = "neupl-checkpoint", 1
 STATE, WEIGHTS, TRAINER = "state.json", "weights.safetensors", "trainer.safetensors"
-_NAME = re.compile(r"step-\d{15}")
+NAME = re.compile(r"step-\d{15}")
 
 
 class Counters(BaseModel):
@@ -36,6 +36,14 @@ class Counters(BaseModel):
     learner_restarts: int = 0
 
 
+class Origin(BaseModel):
+    """The checkpoint that `init_from` found."""
+
+    run: str
+    env_steps: int
+    sha256: dict[str, str]
+
+
 class State(BaseModel):
     format: Literal["neupl-checkpoint"] = "neupl-checkpoint"
     version: int = VERSION
@@ -47,6 +55,7 @@ class State(BaseModel):
     logs: dict[str, int] = {}  # each log file's length in bytes at this moment
     versions: dict[str, str] = {}
     sha256: dict[str, str] = {}
+    origin: Origin | None = None
 
     @model_validator(mode="after")
     def _nothing_is_left_open(self) -> Self:
@@ -60,7 +69,8 @@ class State(BaseModel):
             return []
         frozen_at = self.schedule.get("frozen_at", [])
         begun = self.counters.env_steps > (frozen_at[-1][0] if frozen_at else 0)
-        return list(range(len(frozen_at) + begun + 1, self.config.population.size + 1))
+        reached = max(len(frozen_at) + begun, self.schedule.get("inherited", 0))
+        return list(range(reached + 1, self.config.population.size + 1))
 
 
 @dataclass(frozen=True)
@@ -76,7 +86,7 @@ class DamagedCheckpoint(UserError):
 
 def checkpoint_paths(folder: Path) -> list[Path]:
     """Newest first."""
-    return sorted((path for path in folder.glob("step-*") if _NAME.fullmatch(path.name)), reverse=True)
+    return sorted((path for path in folder.glob("step-*") if NAME.fullmatch(path.name)), reverse=True)
 
 
 def path_for(folder: Path, env_steps: int) -> Path:

@@ -19,6 +19,7 @@ from neupl.experiment.run_folder import RunFolder
 from neupl.settings.schema import Config
 
 METRICS_VERSION = 1
+EVENTS_FILE_BYTES = 8 * 2**20  # then a new one begins, since a bucket is sent a changed file whole
 
 
 class RunLog:
@@ -33,8 +34,7 @@ class RunLog:
             else:
                 path.unlink()
         # A new file and a start mark make a TensorBoard that is already open forget those points too.
-        self._events = run.tensorboard / f"events.out.tfevents.{time.time():.6f}.neupl"
-        self._add_event(file_version="brain.Event:2")
+        self._begin_events_file()
         self._add_event(step=env_steps + 1, session_log=SessionLog(status=SessionLog.START))
         self._add_event(step=env_steps + 1, summary=summaries.of_config(config))
 
@@ -43,10 +43,16 @@ class RunLog:
 
     def write(self, line: Mapping[str, Any]) -> None:
         _append(self._run.metrics, json.dumps({"version": METRICS_VERSION, **line}).encode() + b"\n")
+        if self._events.exists() and self._events.stat().st_size > EVENTS_FILE_BYTES:
+            self._begin_events_file()
         self._add_event(step=line["env_steps"], summary=summaries.of_metrics(line))
 
     def write_images(self, env_steps: int, images: Mapping[str, Image]) -> None:
         self._add_event(step=env_steps, summary=summaries.of_images(images))
+
+    def _begin_events_file(self) -> None:
+        self._events = self._run.tensorboard / f"events.out.tfevents.{time.time():.6f}.neupl"
+        self._add_event(file_version="brain.Event:2")
 
     def _files(self) -> dict[str, Path]:
         paths = [self._run.metrics, *self._run.tensorboard.glob("events.out.tfevents.*.neupl")]

@@ -4,9 +4,8 @@ import json
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from filelock import FileLock, Timeout
 
@@ -18,42 +17,23 @@ from neupl.settings.loading import load_stored_config
 from neupl.settings.schema import Config
 from neupl.settings.yaml_text import dump_yaml
 
-BUNDLED_RUNS = Path(__file__).parent / "bundled"
+if TYPE_CHECKING:
+    from neupl.experiment.storage.address import Place
+
+CONFIG, METRICS, TENSORBOARD, CHECKPOINTS = "config.yaml", "metrics.jsonl", "tensorboard", "checkpoints"
+OPPONENTS = "opponents"  # among the checkpoints
 
 
-def find_run(given: str | Path) -> Path:
-    """A run's folder, a checkpoint's, or the name of a population that comes with neupl."""
-    path = Path(given).expanduser()
-    if not path.exists() and path.name == str(given) and (BUNDLED_RUNS / path).is_dir():
-        return BUNDLED_RUNS / path
-    if not (path / "state.json").exists():
-        RunFolder(path).require_run()
-    return path
-
-
-@dataclass(frozen=True)
 class RunFolder:
-    path: Path
-
-    @property
-    def config(self) -> Path:
-        return self.path / "config.yaml"
-
-    @property
-    def metrics(self) -> Path:
-        return self.path / "metrics.jsonl"
-
-    @property
-    def tensorboard(self) -> Path:
-        return self.path / "tensorboard"
-
-    @property
-    def checkpoints(self) -> Path:
-        return self.path / "checkpoints"
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.place: Place = path  # where the user keeps the run, which may be a bucket
+        self.config, self.metrics = path / CONFIG, path / METRICS
+        self.tensorboard, self.checkpoints = path / TENSORBOARD, path / CHECKPOINTS
 
     def opponent(self, number: int) -> Path:
         """Holds the checkpoint of that fixed player, so that a resume needs no other run."""
-        return self.checkpoints / "opponents" / str(number)
+        return self.checkpoints / OPPONENTS / str(number)
 
     def clear(self) -> None:
         """Take away what a start that failed has written."""
@@ -61,20 +41,23 @@ class RunFolder:
         for file in (self.config, self.metrics, *self.tensorboard.glob("events.out.tfevents.*.neupl")):
             file.unlink(missing_ok=True)
 
+    def exists(self) -> bool:
+        return self.path.exists()
+
     def holds_a_run(self) -> bool:
         return any(part.exists() for part in (self.config, self.metrics, self.checkpoints))
 
     def require_free(self) -> None:
         if self.holds_a_run():
             raise UserError(
-                f"{self.path} already holds a run, which is never overwritten. "
+                f"{self.place} already holds a run, which is never overwritten. "
                 "Choose another --out, or go on with it by --resume."
             )
 
     def require_run(self) -> None:
         if not self.holds_a_run():
-            reason = "holds no run" if self.path.exists() else "does not exist"
-            raise UserError(f"{self.path} {reason}. Give the folder that `neupl train --out` wrote.")
+            reason = "holds no run" if self.exists() else "does not exist"
+            raise UserError(f"{self.place} {reason}. Give the folder that `neupl train --out` wrote.")
 
     def read_config(self) -> Config:
         self.require_run()
@@ -106,3 +89,9 @@ class RunFolder:
             yield
         finally:
             lock.release()
+
+    def require_lock(self) -> None:
+        """Only a bucket's can be lost."""
+
+    def wait_until_stored(self) -> None:
+        """Only a bucket lags behind."""

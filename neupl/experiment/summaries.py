@@ -30,6 +30,7 @@ SCALAR_TAGS = PROGRESS_TAGS | {
     "exact_exploitability": "exploitability/exact",
     "policy_loss": "loss/policy",
     "value_loss": "loss/value",
+    "belief_loss": "loss/belief",
     "total_loss": "loss/total",
     "explained_variance": "loss/explained_variance",
     "approx_kl": "loss/approx_kl",

@@ -16,9 +16,10 @@ from neupl.envs.catalogue import rules_name
 from neupl.experiment.checkpoints import STATE, Checkpoint, load_checkpoint, load_newest
 from neupl.experiment.run_folder import RunFolder
 from neupl.models import PopulationNetwork, make_network
+from neupl.models.belief import CHANCES, Belief
 from neupl.models.separate import SeparateNetworks
 from neupl.population.policies import Policy, snapshot_policy
-from neupl.settings.schema import Config
+from neupl.settings.schema import Config, Game
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,11 @@ class TrainedRun:
         return self.checkpoint.state.config
 
     @property
+    def rules(self) -> Game:
+        """The config's game, on the back end that plays it."""
+        return self.config.game.model_copy(update={"name": self.game_name})
+
+    @property
     def size(self) -> int:
         return self.config.population.size
 
@@ -49,7 +55,7 @@ class TrainedRun:
         return np.array(self.checkpoint.state.graph)[1:]
 
     def make_game(self, games: int, seed: int) -> BatchedGame:
-        game = make_batched(self.game_name, games, seed, self.config.game.options, self.config.game.rewards)
+        game = self.rules.make(games, seed)
         require_same_spaces(self.name, self.game, game.spec)
         return game
 
@@ -113,9 +119,16 @@ def open_run(path: str | Path, notify: Callable[[str], None] = warnings.warn) ->
 
 
 def network_for(
-    config: Config, game: GameSpec, opponents: int, agents: int | None = None
+    config: Config,
+    game: GameSpec,
+    opponents: int,
+    agents: int | None = None,
+    chances: FloatArray | None = None,
 ) -> PopulationNetwork:
-    """The one that trains. Its critic also tells apart the fixed players, who follow the `opponents`."""
+    """The one that trains. Its critic also tells apart the fixed players, who follow the `opponents`.
+
+    With the `chances` of meeting each of them all, it keeps a belief over which it has met.
+    """
     model, population = config.model, config.population
     also_look_in(config.code_folder)
     columns = opponents + len(population.opponents)
@@ -124,6 +137,8 @@ def network_for(
         model.name, game, size, columns, model.options, population.sequential, model.memory
     )
     network.folds = config.folds(game)
+    if chances is not None:
+        network.opponent_belief = Belief(size, network.memory, chances)
     return network
 
 
@@ -136,7 +151,7 @@ def network_of(checkpoint: Checkpoint) -> PopulationNetwork:
                 game, size, size, lambda: network_for(config, game, 1)
             )
         else:
-            network = network_for(config, game, size)
+            network = network_for(config, game, size, chances=checkpoint.weights.get(CHANCES))
     network.plays_best = config.population.plays_best
     return load_weights(network, checkpoint.weights).eval()
 

@@ -23,9 +23,10 @@ def standing_in(copies: dict | None = None) -> Iterator[None]:
         {
             "run_mlp": partial(mlps.run_mlp, copies),
             "run_with_offsets": mlps.run_with_offsets,
-            "run_per_agent": mlps.run_per_agent,
+            "run_per_agent": partial(mlps.run_per_agent, copies),
             "run_gated": gated.run_gated,
             "run_on_patches": pixels.run_on_patches,
+            "encode_frames": pixels.encode_frames,
             "pick_pixels": pixels.pick_pixels,
             "appo_loss": loss.appo_loss,
         }

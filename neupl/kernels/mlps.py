@@ -47,8 +47,27 @@ def run_with_offsets(
     return _run_blocked(inputs, layers, None, offsets) if suits and fits(inputs, layers) else None
 
 
-def run_per_agent(layers: Layers, inputs: Tensor, indices: Tensor) -> Tensor | None:
-    return _run_blocked(inputs, layers, indices, []) if fits(inputs, layers) else None
+def run_per_agent(copies: dict | None, layers: Layers, inputs: Tensor, indices: Tensor) -> Tensor | None:
+    if not fits(inputs, layers):
+        return _one_after_another(layers, inputs, indices) if inputs.is_cpu and len(inputs) else None
+    weight = layers[0][0]
+    if copies is None or not isinstance(weight, nn.Parameter):  # a computed weight is new at every call
+        return _run_blocked(inputs, layers, indices, [])
+    if weight not in copies:
+        copies[weight] = _copy(layers)
+    return torch.from_numpy(copies[weight](inputs.numpy(), indices.contiguous().numpy()))
+
+
+def _one_after_another(layers: Layers, inputs: Tensor, indices: Tensor) -> Tensor:
+    """For networks that are too large for the blocks. It copies no weights, and pads no rows."""
+    order, outputs = indices.argsort(stable=True), []
+    layers_by_network = [(weight.unbind(), bias.unbind()) for weight, bias in layers]
+    for index, hidden in enumerate(inputs.index_select(0, order).split(indices.bincount().tolist())):
+        if len(hidden):
+            for number, (weights, biases) in enumerate(layers_by_network):
+                hidden = torch.addmm(biases[index], hidden.relu_() if number else hidden, weights[index])
+            outputs.append(hidden)
+    return torch.cat(outputs).index_select(0, order.argsort())
 
 
 def copy_of_networks(layers: Layers) -> BlockedMLP | None:

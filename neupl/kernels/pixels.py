@@ -1,6 +1,7 @@
 """Stand-ins for the operations on pixels."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import torch
@@ -21,6 +22,28 @@ def run_on_patches(patch: nn.Linear, layer: nn.Linear, patches: Tensor, sprites:
         return None
     encode = EncodeSprites if sprites and patch.in_features <= WIDEST_PATCH else EncodeFrames
     return encode.apply(patches, patch.weight, patch.bias, layer.weight, layer.bias)
+
+
+def encode_frames(encode: Callable[..., Tensor], in_order: bool, *stacks: Tensor) -> Tensor | None:
+    """Encodes a frame once for all the rows that hold it. Comparing finds those, so any batch works."""
+    rows, depth = stacks[0].shape[:2]
+    if not in_order or depth == 1 or not stacks[0].is_cpu:
+        return None
+    is_new = torch.ones(rows, depth, dtype=torch.bool)
+    differs = [_rows_differ(stack[1:, :-1], stack[:-1, 1:]) for stack in stacks]
+    is_new[1:, :-1] = torch.stack(differs).any(0)[:, None]
+    new = is_new.flatten().nonzero()[:, 0]
+    encoded = encode(*(stack.flatten(0, 1).index_select(0, new) for stack in stacks))
+    # A row's frames are the last `depth` of those that are new up to and including it.
+    places = is_new.sum(1).cumsum(0)[:, None] + torch.arange(-depth, 0)
+    return encoded.index_select(0, places.flatten()).view(rows, depth, -1)
+
+
+def _rows_differ(one: Tensor, other: Tensor) -> Tensor:
+    one, other = one.flatten(1), other.flatten(1)
+    if one.dtype == torch.uint8:  # torch compares and reduces bytes ten times as fast this way
+        return (one ^ other).amax(1) > 0
+    return (one != other).any(1)
 
 
 def pick_pixels(pixels: Tensor, places: IntArray) -> Tensor | None:

@@ -77,11 +77,9 @@ def _lessons(
 def _imitate(network: PopulationNetwork, agent: int, seen: Situations, chances: np.ndarray) -> None:
     observations = {key: torch.from_numpy(array) for key, array in seen.observations.items()}
     masks, wanted = torch.from_numpy(seen.masks), torch.from_numpy(chances).float()
-    optimizer, agents = Adam([*network.parameters()], LR), torch.full((BATCH,), agent)
+    optimizer, agents = Adam([*network.parameters()]), torch.full((BATCH,), agent)
     for step in range(STEPS):
         rows = torch.randint(len(masks), (BATCH,))
         logits = network({key: tensor[rows] for key, tensor in observations.items()}, agents)
-        optimizer.param_groups[0]["lr"] = LR * (1 - step / STEPS)
-        optimizer.zero_grad()
         torch.nn.functional.cross_entropy(masked(logits, masks[rows]), wanted[rows]).backward()
-        optimizer.step()
+        optimizer.step(LR * (1 - step / STEPS))

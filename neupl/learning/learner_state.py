@@ -17,7 +17,7 @@ class LearnerState:
         # Copied after every update, the target network is the trained one: skip its pass and the copy.
         self.target_is_current = appo.target_network_update_freq == appo.num_epochs == self.tau == 1
         self.parameters: list[Tensor] = [p for p in networks.trained.parameters() if p.requires_grad]
-        self.optimizer = Adam(self.parameters, appo.lr)
+        self.optimizer = Adam(self.parameters)
         self._weights = networks.trained.state_dict()  # which share the network's storage
 
     def weights(self) -> Arrays:
@@ -60,12 +60,11 @@ class LearnerState:
             self.networks.trained.copy_agent(source, agent)
         self._reset_copies()
 
-    def take_over(self, weights: Arrays) -> None:
+    def take_over(self, weights: Arrays, softening: float) -> None:
         """`begin_agent`, for a learner that holds one agent at a time."""
-        population = self.plan.config.population
         self.networks.trained.load_state_dict(self._tensors(weights))
-        if population.warm_start and population.warm_softening:
-            self.networks.trained.soften(population.warm_softening)
+        if softening:
+            self.networks.trained.soften(softening)
         else:
             self.optimizer.state.clear()
         self._reset_copies()

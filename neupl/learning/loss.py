@@ -16,6 +16,7 @@ from neupl.models.base import masked
 from neupl.models.operations import replaceable
 from neupl.settings.schema import Appo
 
+BELIEF_COEFF = 4.0  # so that the belief has more say in the memory than the policy's noisy gradient has
 LOSS_FIGURES = ("total_loss", "policy_loss", "value_loss", "explained_variance", "approx_kl", "clip_fraction")
 
 
@@ -77,6 +78,21 @@ class Coefficients(NamedTuple):
 def losses(rows: Rows, outputs: Outputs, coeffs: Coefficients) -> dict[str, Tensor]:
     """By their names in the logs. A new term is added to the total here, once, in plain torch."""
     return dict(zip(LOSS_FIGURES, appo_loss(rows, outputs, coeffs), strict=True))
+
+
+def adaptive_losses(
+    rows: Rows, outputs: Outputs, coeffs: Coefficients, log_beliefs: Tensor, curiosity: Tensor
+) -> dict[str, Tensor]:
+    """For an agent with a belief, which learns by cross-entropy. `log_beliefs` are in the true opponents.
+
+    It is also paid for finding out: each step earns the rise of that belief.
+    """
+    beliefs = log_beliefs.detach().exp()
+    found_out = (rows.discounts > 0) * (beliefs.roll(-1) - beliefs)
+    figures = losses(rows._replace(rewards=rows.rewards + curiosity * found_out), outputs, coeffs)
+    cross_entropy = -(log_beliefs * rows.trained).sum() / rows.trained.sum().clamp(min=1)
+    total = figures["total_loss"] + BELIEF_COEFF * cross_entropy
+    return figures | {"total_loss": total, "belief_loss": cross_entropy}
 
 
 class Estimate(NamedTuple):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neupl.basics.arrays import Float32Array
+from neupl.basics.arrays import Float32Array, FloatArray
 from neupl.envs.batched import GameSpec
 from neupl.envs.catalogue import is_foreign
 from neupl.envs.probe import random_vectors
@@ -15,6 +15,7 @@ from neupl.models.catalogue import NETWORKS
 from neupl.population.attempts import ANYWHERE_SHARE, Attempt
 from neupl.population.fixed import PlayerFactory
 from neupl.population.matchmaking import Practice
+from neupl.population.priors import Priors
 from neupl.settings.schema import Config
 
 MIN_SAMPLE_ROWS = 256  # fewer are not worth a message
@@ -28,6 +29,7 @@ class TrainingPlan:
     frozen: Checkpoint | None = None  # opponents that are not the agents in training
     attempts: tuple[Attempt, ...] = ()  # where the agents are attempts to exploit those: one for each
     fixed: tuple[PlayerFactory, ...] = ()  # `population.opponents`
+    mixture: FloatArray | None = None  # of the frozen agents, where the attempts keep a belief over them
 
     @property
     def opponents(self) -> int:
@@ -56,6 +58,18 @@ class TrainingPlan:
             self.config.appo.exploration,
         )
         return practice._replace(exploring=EXPLORING_IN_SELF_PLAY) if population.self_play else practice
+
+    @property
+    def priors(self) -> Priors | None:
+        """Where the agents keep a belief over their opponents."""
+        population = self.config.population
+        if self.mixture is not None:
+            adaptive = np.array([attempt.adaptive for attempt in self.attempts])
+            return Priors(np.append(0, self.mixture), adaptive)
+        if population.adaptive:
+            fixed = len(population.opponents)
+            return Priors(np.append([0, 0], np.full(fixed, 1 / fixed)), np.ones(1, np.bool_))
+        return None
 
     @property
     def playing_is_slow(self) -> bool:
@@ -89,7 +103,8 @@ class TrainingPlan:
 
     def make_network(self) -> PopulationNetwork:
         """The one that a learner holds."""
-        return network_for(self.config, self.game, self.opponents, 1 if self.has_roster else None)
+        return self.make_population(1 if self.has_roster else None)
 
-    def make_population(self) -> PopulationNetwork:
-        return network_for(self.config, self.game, self.opponents)
+    def make_population(self, agents: int | None = None) -> PopulationNetwork:
+        chances = self.priors.chances if self.priors else None
+        return network_for(self.config, self.game, self.opponents, agents, chances)

@@ -131,8 +131,11 @@ class Rollout:
         ledger = (self._open, numbers[REWARDS], numbers[DISCOUNTS])
         cut_short = _credit(*step[1:], env.rows, *ledger, self._gamma, self._scale)
         if len(cut_short):  # a time limit bootstraps from the last observation
+            latest = self._open[cut_short]
             self._note_memory(cut_short)
             self._add_rows(cut_short, actions, log_probs)
+            if self._moves is not None:
+                self._repeat(latest, self._open[cut_short])
             numbers[LOSS_MASK][self._open[cut_short]] = False
             self._open[cut_short] = NO_ROW
         pairs = (env.learners, env.opponents, env.practising)
@@ -140,6 +143,15 @@ class Rollout:
         if len(over):
             self._restart(over)
         return records
+
+    def _repeat(self, rows: IntArray, places: IntArray) -> None:
+        """A centralised critic bootstraps from the seat's last decision, and not from what it sees after it.
+
+        Its values need both seats' legal moves, which a game that is over does not have. On made-up ones it
+        was never trained, and they would grow without bound.
+        """
+        for key in self._seen.keys() - {STARTS, MEMORY}:
+            self._seen[key][places] = self._seen[key][rows]
 
     def _visible(self) -> Arrays:
         masks = self.env.game.masks

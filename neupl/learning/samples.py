@@ -11,6 +11,8 @@ OTHER_VECTORS, OTHER_MOVES = "other_observation", "other_move"  # see `OtherSeat
 STARTS = "starts"  # a row whose state is the runner's, and does not follow from the row before
 IMPORTANCE = "importance"  # the policy's probability of the action, over that with which it was played
 ENTROPY_COEFFS = "entropy_coeffs"  # each row's agent's; the learner adds this column
+ADAPTIVE, CURIOSITY = "adaptive", "curiosity"  # likewise, where agents keep a belief
+CHOOSING = "choosing"  # the numbers of the rows with more than one legal action; the learner adds these too
 LOSS_COLUMNS = (MASKS, LOSS_MASK, ACTIONS, LOG_PROBS, IMPORTANCE, ENTROPY_COEFFS, REWARDS, DISCOUNTS)
 
 
@@ -24,6 +26,7 @@ class Broadcast(NamedTuple):
     # Where `weights` are one agent's: a count of the changes to the whole population's, and those. They are
     # large, so they travel as Ray's reference, and a runner fetches them only when the count has moved.
     roster: tuple[int, Any] | None = None
+    progress: float = 0.0  # see `UpdateSettings`
 
 
 class Episodes(NamedTuple):

@@ -9,13 +9,22 @@ from torch import Tensor
 
 from neupl.basics.arrays import Arrays, FloatArray
 from neupl.learning.learner_state import LearnerState
-from neupl.learning.loss import Coefficients, Outputs, Rows, lenient, losses
-from neupl.learning.networks import Batch
-from neupl.learning.samples import AGENTS, ENTROPY_COEFFS, LOSS_MASK, REWARDS
+from neupl.learning.loss import Coefficients, Outputs, Rows, adaptive_losses, lenient, losses
+from neupl.learning.networks import Batch, Pass
+from neupl.learning.samples import (
+    ADAPTIVE,
+    AGENTS,
+    CHOOSING,
+    CURIOSITY,
+    ENTROPY_COEFFS,
+    LOSS_MASK,
+    MASKS,
+    REWARDS,
+)
 from neupl.models.base import PopulationNetwork
 from neupl.models.per_agent import slowed
 
-Forward = Callable[[Batch], tuple[Tensor, Tensor]]
+Forward = Callable[[Batch], Pass]
 
 
 class UpdateSettings(NamedTuple):
@@ -26,12 +35,13 @@ class UpdateSettings(NamedTuple):
     entropy_coeffs: FloatArray
     leniency: FloatArray
     shares: FloatArray  # of the episodes; the rows of an agent that has none are left out
+    progress: float = 0.0  # from 0 to 1, over which the help that an adaptive agent gets fades
 
 
 def update(
     state: LearnerState, samples: list[Arrays], settings: UpdateSettings, forward: Forward | None = None
 ) -> dict[str, float]:
-    """Returns the last epoch's figures, for the logs.
+    """Returns the last epoch's figures, for the logs. Only for those does the host wait for a GPU.
 
     Data-parallel learners give their own `forward`, whose backward pass averages their gradients.
     """
@@ -39,16 +49,14 @@ def update(
     batch = make_batch(state, samples, settings)
     for _ in range(appo.num_epochs):
         figures = loss_terms(state, batch, forward)
-        state.optimizer.zero_grad()
         figures["total_loss"].backward()
-        figures["grad_norm"] = clip_gradients(state.parameters, appo.grad_clip)
-        if figures["grad_norm"].isfinite():  # otherwise the weights stay whole, and the driver stops the run
-            step(state, settings.lr)
+        figures["grad_norm"] = norm = gradient_norm(state.parameters)
+        step(state, settings.lr, clip=(norm / appo.grad_clip).clamp(min=1))
     if not state.target_is_current and (settings.updates + 1) % appo.target_network_update_freq == 0:
         move_target(networks.target, networks.trained, state.tau)
     if networks.magnet is not None:
         move_magnet(networks.magnet, networks.trained, appo.magnet_rate)
-    return {name: value.item() for name, value in figures.items()}
+    return dict(zip(figures, torch.stack([*figures.values()]).tolist(), strict=True))
 
 
 def make_batch(state: LearnerState, samples: list[Arrays], settings: UpdateSettings) -> dict[str, Tensor]:
@@ -60,36 +68,43 @@ def make_batch(state: LearnerState, samples: list[Arrays], settings: UpdateSetti
     if settings.leniency.any():
         columns[REWARDS] = lenient(columns[REWARDS], settings.leniency[agents])
     columns[ENTROPY_COEFFS] = settings.entropy_coeffs.astype(np.float32)[agents]
+    if priors := state.plan.priors:
+        columns[ADAPTIVE] = priors.adaptive[agents]
+        columns[CURIOSITY] = np.array(state.plan.config.appo.curiosity * (1 - settings.progress), np.float32)
     if state.plan.has_roster:  # the network holds only the agent in training
         columns[AGENTS][:] = 1
-    return {key: torch.as_tensor(array, device=state.device) for key, array in columns.items()}
+    if not state.plan.folds:
+        columns[CHOOSING] = np.flatnonzero(columns[MASKS].sum(axis=1) > 1)
+    return {key: torch.from_numpy(array).to(state.device) for key, array in columns.items()}
 
 
 def loss_terms(state: LearnerState, batch: Batch, forward: Forward | None = None) -> dict[str, Tensor]:
     networks, appo = state.networks, state.plan.config.appo
-    logits, values = (forward or networks)(batch)
+    logits, values, log_beliefs = (forward or networks)(batch)
     with torch.no_grad():
         target = None if state.target_is_current else networks.logits(networks.target, batch)
         magnet = None
         if appo.magnet_coeff and networks.magnet is not None:
             magnet = networks.logits(networks.magnet, batch)
-    return losses(Rows.of(batch), Outputs(logits, values, target, magnet), Coefficients.of(appo))
+    given = Rows.of(batch), Outputs(logits, values, target, magnet), Coefficients.of(appo)
+    if log_beliefs is None:
+        return losses(*given)
+    return adaptive_losses(*given, log_beliefs * batch[ADAPTIVE], batch[CURIOSITY])
 
 
-def clip_gradients(parameters: list[Tensor], limit: float) -> Tensor:
-    """Returns their global norm from before."""
+def gradient_norm(parameters: list[Tensor]) -> Tensor:
     gradients = [parameter.grad for parameter in parameters if parameter.grad is not None]
-    norm = torch.stack(torch._foreach_norm(gradients)).norm()
-    if (share := limit / (norm + 1e-6)) < 1:
-        torch._foreach_mul_(gradients, share)
-    return norm
+    return torch.linalg.vector_norm(torch.stack(torch._foreach_norm(gradients)))
 
 
-def step(state: LearnerState, rates: FloatArray) -> None:
-    """Adam's step at the highest rate. An agent with a lower one keeps only that share of it."""
-    state.optimizer.param_groups[0]["lr"] = highest = float(rates.max())
+def step(state: LearnerState, rates: FloatArray, clip: Tensor) -> None:
+    """Adam's step at the highest rate. An agent with a lower one keeps only that share of it.
+
+    The gradients are divided by `clip`. If they are not finite, the weights stay whole.
+    """
+    highest = float(rates.max())
     with slowed(state.networks.trained.agent_stacks(), rates / highest if rates.min() < highest else None):
-        state.optimizer.step()
+        state.optimizer.step(highest, clip)
 
 
 def move_target(target: PopulationNetwork, trained: PopulationNetwork, tau: float) -> None:

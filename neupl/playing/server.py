@@ -16,6 +16,7 @@ FILES = {
     "/page.css": ("page.css", "text/css"),
     "/page.js": ("page.js", "text/javascript"),
     "/fighters.js": ("fighters.js", "text/javascript"),
+    "/scenes.js": ("scenes.js", "text/javascript"),
 }
 VERBS = ("/about", "/new", "/step", "/look")
 MOST_BYTES = 4096

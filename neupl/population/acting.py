@@ -9,6 +9,7 @@ from neupl.envs.batched import SEATS, BatchedGame
 from neupl.population.policies import Policy, Remembering, logits_of, memory_size
 
 RANDOM_PLAYER = 0
+LEAST_ODDS = 0.003  # so that evidence can overturn any prior
 NO_EXPLORATION = np.zeros(0, np.float32)
 
 
@@ -54,6 +55,14 @@ class Seats:
     def restart_games(self, games: IntArray) -> None:
         if self.state.size:
             self.state.reshape(len(self.state) // SEATS, -1)[games] = 0
+
+    def set_priors(self, seats: IntArray, odds: FloatArray) -> None:
+        """For adaptive agents whose episodes begin. `odds` are their priors over the opponents' chances."""
+        self.state[seats, : 2 * odds.shape[1]] = np.tile(np.log(odds.clip(min=LEAST_ODDS)), 2)
+
+    def beliefs(self, seats: IntArray, opponents: int) -> FloatArray:
+        """The posteriors of adaptive agents that met this many opponents equally often."""
+        return probabilities(self.state[seats, :opponents], np.ones(opponents, np.bool_))
 
     def copy_of(self, seats: IntArray) -> "Seats":
         """They go on from these seats' states, and leave those as they are."""

@@ -13,14 +13,16 @@ class Attempt(NamedTuple):
     imitates: bool  # it first copies the agent that does best against the mixture, and so starts competent
     lenient: bool  # its early losses are forgiven, so it keeps meeting the target until it can beat it
     anywhere: bool  # it practises in situations that the target would never let it reach
+    adaptive: bool = False  # it is sometimes told which agent it faces, and so learns an answer to each
 
     @property
     def kind(self) -> str:
-        words = ["imitation" if self.imitates else "fresh"]
-        return ", ".join(words + ["lenient"] * self.lenient + ["anywhere"] * self.anywhere)
+        words = [name for name in self._fields[1:] if getattr(self, name)]
+        return ", ".join(["imitation" if self.imitates else "fresh", *words])
 
 
-def attempts_for(starts_anywhere: bool) -> tuple[Attempt, ...]:
+def attempts_for(starts_anywhere: bool, adaptive: bool = False) -> tuple[Attempt, ...]:
     """The likeliest first: they stay when a budget is too small to tell attempts apart."""
     choices = product((True, False), (False, True)[: 1 + starts_anywhere], (False, True))
-    return tuple(Attempt(imitates, lenient, anywhere) for lenient, anywhere, imitates in choices)
+    plain = tuple(Attempt(imitates, lenient, anywhere) for lenient, anywhere, imitates in choices)
+    return plain + tuple(Attempt(imitates, True, False, True) for imitates in (False, True) if adaptive)

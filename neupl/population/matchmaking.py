@@ -33,11 +33,14 @@ class Matchmaker:
         shares: FloatArray | None = None,
         practice: Practice | None = None,
         fixed: int = 0,
+        only_fixed: bool = False,
     ) -> None:
         against_random, anywhere, self.anywhere_frames, self.exploration, self._exploring = (
             practice or Practice()
         )
         chances = with_fixed_players(with_random_player(np.asarray(graph, np.float64)), fixed)
+        if only_fixed:
+            chances[:, :-fixed], chances[:, -fixed:] = 0, 1 / fixed
         self.agents = graph.shape[1]  # among the opponents; the fixed players come after them
         self._in_row = chances > 0
         self._anywhere = np.where(challenged(graph, fixed), anywhere, 0.0)

@@ -10,7 +10,7 @@ import torch
 from neupl.basics.arrays import Arrays, BoolArray, Float32Array, IntArray
 from neupl.envs.batched import VECTOR
 from neupl.kernels import copy_of_networks, standing_in
-from neupl.models.base import PopulationNetwork
+from neupl.models.base import PopulationNetwork, state_size, with_belief
 from neupl.models.operations import gated
 
 Policy = Callable[[Arrays, IntArray], Float32Array]  # observations and agents (from 1) to unmasked logits
@@ -50,8 +50,11 @@ def logits_of(
     return logits
 
 
-def network_policy(network: PopulationNetwork) -> Policy:
-    """Plays the network's weights as they are at each call, in plain torch."""
+def network_policy(network: PopulationNetwork, sharpness: float | None = None) -> Policy:
+    """Plays the network's weights as they are at each call, in plain torch.
+
+    `sharpness` multiplies the logits. By default that is 1, or `CERTAINTY` where the network plays its best.
+    """
 
     @torch.inference_mode()
     def step(observations: Arrays, memory: Float32Array, agents: IntArray) -> Any:
@@ -62,16 +65,16 @@ def network_policy(network: PopulationNetwork) -> Policy:
         outputs = network.step(tensors, *(torch.as_tensor(part, device=device) for part in (memory, agents)))
         return tuple(output.numpy(force=True) for output in outputs)
 
-    return _policy(network, step)
+    return _policy(network, step, sharpness)
 
 
 @torch.no_grad()
-def snapshot_policy(network: PopulationNetwork) -> Policy:
+def snapshot_policy(network: PopulationNetwork, sharpness: float | None = None) -> Policy:
     """`network_policy` for weights that do not change while it is in use, and so can be played faster."""
     actor, gates = (
         layers and copy_of_networks(layers) for layers in (network.actor_layers(), network.memory_layers())
     )
-    whole, copies = network_policy(network), dict[Any, Any]()
+    whole, copies = network_policy(network, 1), dict[Any, Any]()
 
     def through_torch(observations: Arrays, memory: Float32Array, agents: IntArray) -> Any:
         with standing_in(copies):
@@ -79,28 +82,33 @@ def snapshot_policy(network: PopulationNetwork) -> Policy:
                 return whole.step(observations, memory, agents)
             return whole(observations, agents), memory
 
-    def compiled(observations: Arrays, memory: Float32Array, agents: IntArray) -> Any:
+    def compiled(observations: Arrays, state: Float32Array, agents: IntArray) -> Any:
         assert actor
         features = observations[VECTOR]
         if network.encodes:
             with standing_in(copies), torch.inference_mode():
                 features = network.encode({k: torch.as_tensor(a) for k, a in observations.items()}).numpy()
         if gates:
-            memory = gated(torch.from_numpy(gates(features, agents - 1)), torch.from_numpy(memory)).numpy()
-            features = np.concatenate([features, memory], 1)
-        return actor(features, agents - 1), memory
+            before, outputs = torch.from_numpy(state), torch.from_numpy(gates(features, agents - 1))
+            with standing_in(copies), torch.inference_mode():
+                memory = gated(outputs, before[:, -network.memory :])
+                told, after = with_belief(network, memory, before, torch.from_numpy(agents))
+            features, state = np.concatenate([features, told.numpy()], 1), after.numpy()
+        return actor(features, agents - 1), state
 
-    return _policy(network, compiled if actor and (gates or not network.memory) else through_torch)
+    return _policy(network, compiled if actor and (gates or not network.memory) else through_torch, sharpness)
 
 
-def _policy(network: PopulationNetwork, sampling: Step) -> Policy:
-    def certain(observations: Arrays, memory: Float32Array, agents: IntArray) -> Any:
-        logits, memory = sampling(observations, memory, agents)
-        return logits * CERTAINTY, memory
+def _policy(network: PopulationNetwork, plain: Step, sharpness: float | None) -> Policy:
+    def sharpened(observations: Arrays, memory: Float32Array, agents: IntArray) -> Any:
+        logits, memory = plain(observations, memory, agents)
+        return logits * factor, memory
 
-    step = certain if network.plays_best else sampling
+    own = CERTAINTY if network.plays_best else 1
+    factor = np.float32(own if sharpness is None else sharpness)
+    step = plain if factor == 1 else sharpened
     if network.memory:
-        return Remembering(step, network.memory, None if network.folds else lambda agents: agents > 0)
+        return Remembering(step, state_size(network), None if network.folds else lambda agents: agents > 0)
     nothing = np.zeros((0, 0), np.float32)
     return lambda observations, agents: step(observations, nothing, agents)[0]
 

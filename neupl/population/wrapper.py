@@ -12,6 +12,7 @@ from neupl.population.acting import RANDOM_PLAYER, Seats
 from neupl.population.fixed import FixedPlayers, PlayerFactory
 from neupl.population.matchmaking import Matchmaker
 from neupl.population.policies import Policy
+from neupl.population.priors import Priors
 
 STOCK = 8  # pairings for each game are drawn at a time: a call to numpy costs as much as hundreds of them
 NEVER = 2**62
@@ -41,9 +42,10 @@ class PopulationEnv:
         frozen_opponents: int = 0,
         self_play: bool = False,
         fixed: Sequence[PlayerFactory] = (),
+        priors: Priors | None = None,
     ) -> None:
         self.game, self.seats, self.rng = game, Seats(policy, game.games * SEATS), rng
-        self._frozen_opponents, self._self_play = frozen_opponents, self_play
+        self._frozen_opponents, self._self_play, self.priors = frozen_opponents, self_play, priors
         self._shapes = not (frozen_opponents or self_play or fixed)  # only against the random player alone
         self.learners: IntArray = np.zeros(game.games, np.int64)
         self.opponents: IntArray = np.zeros(game.games, np.int64)
@@ -78,6 +80,10 @@ class PopulationEnv:
         )
         self._stock = self._stock[len(which) :]
         self.seats.restart_games(which)
+        if self.priors:
+            told, odds = self.priors.draw(self.learners[which], self.opponents[which], self.rng)
+            self.seats.set_priors(self.rows[which[told]], odds)
+            self.practising[which[told]] = True
         self.game.restart(true)
         if len(anywhere):
             self.game.restart_anywhere(anywhere)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from neupl.basics.files import replace_bytes
-from neupl.evaluation.results import Matrix, Results, RunResult
+from neupl.evaluation.results import Matrix, Ranking, Results, RunResult
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 AGENT_COLUMNS = (
@@ -26,6 +27,7 @@ AGENT_COLUMNS = (
     "exploiter_return",
     "exploiter_stderr",
 )
+RANKING_COLUMNS = ("group", "measure", "seeds", "mean", "low", "high", "behind", "behind_low", "behind_high")
 
 
 def file_label(number: int, name: str) -> str:
@@ -49,9 +51,19 @@ def write_tables(results: Results, folder: Path) -> None:
         _write_square(folder / f"cross-{file_label(number, ' vs '.join(pair))}.csv", table)
     if pairs:
         _write(folder / "rpp.csv", ("run", "against", "rpp", "stderr"), ((*p, v, e) for p, _, v, e in pairs))
+    if ranking := results.ranking:
+        _write(folder / "ranking.csv", ("rank", *ranking.keys, *RANKING_COLUMNS), _standings(ranking))
     if scores := [row for run in results.runs for row in _versus(run)]:
         header = ("run", "who", "player", "return", "stderr", "wins", "draws", "losses")
         _write(folder / "versus.csv", header, scores)
+
+
+def _standings(ranking: Ranking) -> Iterator[list[Any]]:
+    for rank, each in enumerate(ranking.standings, start=1):
+        values = (each.values.get(key, "") for key in ranking.keys)
+        cells = [value if isinstance(value, str | int | float) else json.dumps(value) for value in values]
+        score, gap = [each.mean, *(each.ci90_t or ("", ""))], [each.behind, *(each.behind_ci or ("", ""))]
+        yield [rank, *cells, each.group, ranking.measure, len(each.scores), *score, *gap]
 
 
 def _versus(run: RunResult) -> Iterator[list[Any]]:

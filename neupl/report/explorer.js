@@ -113,6 +113,19 @@ function payoff(run, row, column) {
   return [Math.sign(row - column) * read(run.mean), read(run.stderr)];
 }
 
+// As many numbers as fit beside the table, and the ends of its colour scale.
+function drawLabels(size, cell, limit) {
+  const [rows, columns] = [byId("rows"), byId("columns")], every = [1, 2, 5, 10, 20, 50, 100, 200].find((n) => n * cell >= 22);
+  rows.replaceChildren();
+  columns.replaceChildren();
+  rows.setAttribute("height", cell * size);
+  for (let number = 0; number <= size; number += every) {
+    add(columns, "text", number || "R", { x: (number + 0.5) * cell, y: 12, "text-anchor": "middle" });
+    if (number) add(rows, "text", number, { x: 22, y: (number - 0.5) * cell + 4, "text-anchor": "end" });
+  }
+  [byId("least").textContent, byId("most").textContent] = [signed(-limit), signed(limit)];
+}
+
 function drawTable() {
   const run = runs[byId("run").value], canvas = byId("payoffs"), pen = canvas.getContext("2d");
   const [agent, opponent] = [Number(byId("agent").value), Number(byId("opponent").value)];
@@ -121,6 +134,7 @@ function drawTable() {
   [canvas.width, canvas.height] = [zoom * width, zoom * cell * run.size];
   Object.assign(pen, { textAlign: "center", textBaseline: "middle", font: `${Math.min(15, cell / 3.2)}px system-ui` });
   pen.scale(zoom, zoom);
+  drawLabels(run.size, cell, limit);
   for (let row = 1; row <= run.size; row++) {
     for (let column = 0; column <= run.size; column++) {
       const [mean] = payoff(run, row, column), depth = Math.abs(mean) / limit;
@@ -178,6 +192,9 @@ for (const line of chart.lines) {
 runs.forEach((run, number) => add(byId("run"), "option", run.name, { value: number }));
 byId("run").onchange = chooseRun;
 byId("agent").onchange = byId("opponent").onchange = drawTable;
-addEventListener("resize", () => (drawChart(), drawTable()));
-drawChart();
-chooseRun();
+if (!document.querySelector(".explorer").hidden) {
+  addEventListener("resize", () => (drawChart(), drawTable()));
+  addEventListener("pageshow", drawTable); // after Back, a browser may have set the menus as they were
+  drawChart();
+  chooseRun();
+}

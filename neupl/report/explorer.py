@@ -9,7 +9,7 @@ import numpy as np
 from neupl.basics.arrays import FloatArray
 from neupl.evaluation.groups import mean_curve
 from neupl.evaluation.results import Results, RunResult
-from neupl.report.captions import CAPTIONS
+from neupl.report.captions import captions
 from neupl.report.style import line_styles
 
 MOST_ACTIONS = 5  # of an agent's favourites
@@ -50,7 +50,7 @@ def _chart(results: Results) -> dict[str, Any]:
     across = "Agent" if kind == "random-chart" else "Mixture"
     return {
         "title": title,
-        "caption": CAPTIONS[kind],
+        "caption": captions(results)[kind],
         "across": across,
         "log": kind == "exact-chart",
         "lines": lines,
@@ -62,7 +62,7 @@ def _run(run: RunResult, actions: list[str]) -> dict[str, Any]:
     favourites = np.argsort(np.negative(run.action_mix), axis=1, kind="stable")[:, :MOST_ACTIONS]
     return {
         "name": run.name,
-        "quoted": shlex.quote(run.name),
+        "quoted": shlex.quote(run.path or run.name),
         "size": run.size,
         "mean": _packed(run.table.mean[below]),
         "stderr": _packed(run.table.stderr[below]),

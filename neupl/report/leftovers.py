@@ -6,8 +6,20 @@ from pathlib import Path
 from neupl.evaluation.results import Results
 from neupl.report.csv_tables import file_label
 
-OF_ALL = ("worst-case", "reference", "exploitability", "comparisons")
-OF_A_RUN = ("payoffs", "graph", "learning", "exact", "strength", "ladder", "attempts", "actions", "inventory")
+OF_ALL = ("worst-case", "reference", "exploitability", "differences", "comparisons", "ranking")
+OF_A_RUN = (
+    "payoffs",
+    "graph",
+    "learning",
+    "exact",
+    "strength",
+    "ladder",
+    "attempts",
+    "actions",
+    "inventory",
+    "belief",
+    "priors",
+)
 
 
 def earlier_files(folder: Path) -> set[Path]:
@@ -24,6 +36,7 @@ def _files_of(results: Results, folder: Path) -> set[Path]:
     crossed = [f"cross-{file_label(number, pair)}" for number, pair in enumerate(pairs, start=1)]
     tables = ["summary", *crossed, *(f"{kind}-{run}" for kind in ("payoffs", "stderr") for run in runs)]
     tables += ["rpp"] * bool(pairs) + ["versus"] * any(run.versus for run in results.runs)
+    tables += ["ranking"] * bool(results.ranking)
     figures = [*OF_ALL, *crossed, *(f"{kind}-{run}" for kind in OF_A_RUN for run in runs)]
     return {
         folder / "report.html",

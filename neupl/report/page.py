@@ -15,25 +15,42 @@ from PIL import Image
 
 from neupl.basics.files import make_folder, replace_text
 from neupl.envs.batched import NoPicture
+from neupl.evaluation.assess import arena_of
 from neupl.evaluation.matches import Arena
 from neupl.evaluation.results import Results, RunResult
 from neupl.experiment.trained import TrainedRun
-from neupl.report import curves, heat_maps, standings
-from neupl.report.captions import CAPTIONS
+from neupl.population.fixed import PlayerFactory
+from neupl.report import adaptation, curves, heat_maps, standings
+from neupl.report.captions import captions
 from neupl.report.csv_tables import file_label, write_tables
 from neupl.report.explorer import explorer_data
+from neupl.report.opening import GLOSSARY, opening
+from neupl.report.ranking import ranking_table
 from neupl.report.replay import player_name, record
 from neupl.report.style import house_style, save_figure
-from neupl.report.verdict import verdict
+from neupl.report.verdict import seats_in_words, verdict
 from neupl.settings.loading import flatten
+from neupl.settings.player_names import short_names
 from neupl.settings.yaml_text import dump_yaml
 
 MAX_REPLAYS, MOST_REPLAY_BYTES = 4, 700_000  # of each kind
 MOST_EMBEDDED = 4  # figures of one kind; the others are only files
 EXACT = "exact_exploitability"
 # The figures that stand unfolded, where they exist: for one run, and for several.
-LEADING = ("ladder", "attempts", "hole", "strength", "exact", "replay")
-LEADING_OF_SEVERAL = ("worst-case", "comparisons", "exploitability", "replay", "hole")
+LEADING = ("belief", "priors", "ladder", "attempts", "hole", "strength", "exact", "replay")
+LEADING_OF_SEVERAL = (
+    "ranking",
+    "differences",
+    "exploitability",
+    "worst-case",
+    "comparisons",
+    "belief",
+    "priors",
+    "replay",
+    "hole",
+)
+# By sampler, those that come before all others, since the payoff table says little there.
+FIRST = {"self": ("strength", "exact"), "simplex": ("belief", "priors")}
 # Our departures from the paper's method, each with the value at which it is off.
 DEPARTURES: dict[str, dict[str, object]] = {
     "model": {"name": "paper"},
@@ -56,6 +73,7 @@ DEPARTURES: dict[str, dict[str, object]] = {
     },
 }
 Holes = Mapping[str, tuple[Arena, int]]  # by run: an arena, and in it the last mixture's best exploiter
+Opponents = Mapping[str, Sequence[PlayerFactory]]  # by run: an adaptive agent's own
 
 
 class Picture(NamedTuple):
@@ -63,7 +81,9 @@ class Picture(NamedTuple):
     description: str
 
 
-def write_report(results: Results, runs: Sequence[TrainedRun], holes: Holes, folder: Path) -> None:
+def write_report(
+    results: Results, runs: Sequence[TrainedRun], holes: Holes, opponents: Opponents, folder: Path
+) -> None:
     write_tables(results, folder)
     figures = make_folder(folder / "figures")
     pictures: dict[str, list[Picture]] = {}
@@ -76,18 +96,27 @@ def write_report(results: Results, runs: Sequence[TrainedRun], holes: Holes, fol
         loader=jinja2.PackageLoader("neupl.report", ""), autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.filters |= {"yaml": dump_yaml, "number": lambda value: f"{value:z.3g}"}
-    pictures["replay"] = _that_fit(_replays(results, runs))
+    pictures["replay"] = _that_fit(chain(_adapting(results, runs, opponents), _replays(results, runs)))
     pictures["hole"] = _that_fit(_holes(results, runs, holes))
     pictures = {kind: each for kind, each in pictures.items() if each}
     script = Path(__file__).with_name("explorer.js").read_text(encoding="utf-8")
     page = environment.get_template("page.html.j2").render(
         results=results,
         verdict=verdict(results),
+        ranking=results.ranking and ranking_table(results.ranking),
+        adaptation_table=adaptation.adaptation_table,
         pictures=pictures,
         numbers=explorer_data(results),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        captions=CAPTIONS,
+        captions=captions(results),
+        opening=opening(results),
+        glossary=GLOSSARY,
+        seats=seats_in_words(results.runs),
+        detailed=[results.runs[at] for at in _taking_turns(results)[:MOST_EMBEDDED]],
+        first=FIRST.get(results.runs[0].sampler, ())
+        if len({run.sampler for run in results.runs}) == 1
+        else (),
         leading=LEADING if len(runs) == 1 else LEADING_OF_SEVERAL,
         departures=_departures(results),
     )
@@ -125,13 +154,18 @@ def _figures(results: Results, runs: Sequence[TrainedRun]) -> Iterator[tuple[str
         yield "worst-case", "", curves.worst_case_figure(results)
     if any(run.exact_reference for run in results.runs):
         yield "reference", "", curves.reference_figure(results)
-    if len(runs) > 1 and all(run.exploitability is not None for run in results.runs):
+    if results.ranking:
+        yield "ranking", "", standings.ranking_figure(results, results.ranking)
+    elif len(runs) > 1 and all(run.exploitability is not None for run in results.runs):
         yield "exploitability", "", standings.exploitability_figure(results)
-    if results.comparisons:
+    if results.comparisons and not results.ranking:
+        if any(each.exploitability_gap is not None for each in results.comparisons):
+            yield "differences", "", standings.differences_figure(results)
         yield "comparisons", "", standings.comparisons_figure(results.comparisons)
     graphs_drawn = []
-    for number, (result, run) in enumerate(zip(results.runs, runs, strict=True), start=1):
-        label, name = file_label(number, result.name), result.name
+    for at in _taking_turns(results):
+        result, run = results.runs[at], runs[at]
+        label, name = file_label(at + 1, result.name), result.name
         yield (
             "payoffs",
             label,
@@ -149,6 +183,9 @@ def _figures(results: Results, runs: Sequence[TrainedRun]) -> Iterator[tuple[str
             yield "exact", label, curves.exact_figure(name, exact, results.game.max_return)
         if measured := [line for line in lines if "strength" in line]:
             yield "strength", label, curves.strength_figure(name, measured)
+        if result.adaptation:
+            yield "belief", label, adaptation.belief_figure(name, result.adaptation)
+            yield "priors", label, adaptation.priors_figure(name, result.adaptation)
         if result.ladder:
             yield "ladder", label, standings.ladder_figure(name, result.ladder)
         if result.exploiter:
@@ -162,6 +199,12 @@ def _figures(results: Results, runs: Sequence[TrainedRun]) -> Iterator[tuple[str
         yield "cross", file_label(number, " vs ".join(pair)), figure
 
 
+def _taking_turns(results: Results) -> list[int]:
+    """The runs' indices with the groups in turn, so that the few which the page shows are of every group."""
+    ranks = {name: rank for group in results.groups for rank, name in enumerate(group.runs)}
+    return sorted(range(len(results.runs)), key=lambda at: ranks[results.runs[at].name])
+
+
 def _has_inventories(result: RunResult) -> bool:
     """Three shares that sum to one."""
     summaries = np.array(result.summaries)
@@ -172,6 +215,8 @@ def _replays(results: Results, runs: Sequence[TrainedRun]) -> Iterator[Picture]:
     """The last and first agents of each group's first run, against opponents that they trained for."""
     by_name = {run.name: run for run in runs}
     for run in (by_name[group.runs[0]] for group in results.groups):
+        if run.config.population.adaptive:
+            continue
         for agent in (run.size, 1)[: 1 + (run.size > 1 and len(results.groups) <= 2)]:
             opponent = int(max(np.flatnonzero(run.graph[agent - 1]) + 1, default=0))
             try:
@@ -182,6 +227,19 @@ def _replays(results: Results, runs: Sequence[TrainedRun]) -> Iterator[Picture]:
                 f"{run.name}: agent {agent} earns {replay.first_return:+z.3g} against {player_name(opponent)}"
             )
             yield Picture(_uri(replay.gif, "gif"), about)
+
+
+def _adapting(results: Results, runs: Sequence[TrainedRun], opponents: Opponents) -> Iterator[Picture]:
+    for run in (run for run in runs if opponents.get(run.name)):
+        for name, opponent in zip(
+            short_names(run.config.population.opponents), opponents[run.name], strict=True
+        ):
+            try:
+                replay = record(run, 1, -1, results.seed, arena_of(run)._replace(fixed=(opponent,)), name)
+            except NoPicture:
+                return
+            about = f"{run.name}: the agent earns {replay.first_return:+z.3g} against {name}"
+            yield Picture(_uri(replay.gif, "gif"), f"{about}. The bars are its belief.")
 
 
 def _holes(results: Results, runs: Sequence[TrainedRun], holes: Holes) -> Iterator[Picture]:

@@ -13,9 +13,11 @@ from neupl.experiment.trained import TrainedRun
 from neupl.population.acting import RANDOM_PLAYER, Seats
 from neupl.population.fixed import FixedPlayers
 from neupl.report.style import BLUE, ORANGE
+from neupl.settings.player_names import short_names
 
 MAX_FRAMES = 2000
 MAX_WIDTH, MIN_WIDTH, BANNER = 640, 320, 26
+MOST_BARS, BAR = 3, 18  # of an adaptive agent's belief, and the height of each
 LAST_FRAME_MILLISECONDS = 1000
 
 
@@ -29,32 +31,42 @@ def player_name(agent: int) -> str:
     return "random" if agent == RANDOM_PLAYER else f"agent {agent}"
 
 
-def record(run: TrainedRun, first: int, second: int, seed: int, arena: Arena | None = None) -> Replay:
-    """Raises NoPicture for a game that cannot be drawn. In `arena`, all other players are exploiters."""
-    names = [player_name(agent) if 0 <= agent <= run.size else "exploiter" for agent in (first, second)]
+def record(
+    run: TrainedRun, first: int, second: int, seed: int, arena: Arena | None = None, other: str = "exploiter"
+) -> Replay:
+    """Raises NoPicture for a game that cannot be drawn. `other` names a player of `arena` who is no agent."""
+    names = [player_name(agent) if 0 <= agent <= run.size else other for agent in (first, second)]
     game, rng, players = run.make_game(1, seed), np.random.default_rng(seed), np.array([[first, second]])
+    seats, population = Seats((arena or run).policy, SEATS), run.config.population
+    suspects = short_names(population.opponents) if population.adaptive and first == 1 else []
+
+    def picture() -> Image.Image:
+        belief = seats.beliefs(np.zeros(1, np.int64), len(suspects))[0] if suspects else ()
+        return _captioned(game.render(0), names, total, dict(zip(suspects, belief, strict=True)))
+
     try:
         game.reset()
-        total, over, policy = 0.0, False, (arena or run).policy
-        seats, fixed = Seats(policy, SEATS), FixedPlayers(arena.fixed if arena else (), game, rng)
+        total, over, fixed = 0.0, False, FixedPlayers(arena.fixed if arena else (), game, rng)
         fixed.begin(players, np.arange(1))
-        pictures = [_captioned(game.render(0), names, total)]
+        pictures = [picture()]
         while not over and len(pictures) <= MAX_FRAMES:
             for _ in range(game.spec.parts):
                 fixed.act(actions := seats.choose(game, players, rng)[0])
                 step = game.advance(actions)
             total, over = total + float(step.rewards[0, 0]), bool(step.terminated[0] or step.truncated[0])
-            pictures.append(_captioned(game.render(0), names, total))
+            pictures.append(picture())
     finally:
         game.close()
     return Replay(_gif(pictures, game.spec.frames_per_second), len(pictures) - 1, total)
 
 
-def _captioned(pixels: UInt8Array, names: list[str], total: float) -> Image.Image:
+def _captioned(pixels: UInt8Array, names: list[str], total: float, belief: dict[str, float]) -> Image.Image:
     picture = Image.fromarray(pixels)
     width = min(max(picture.width, MIN_WIDTH), MAX_WIDTH)
     picture = picture.resize((width, picture.height * width // picture.width), Image.Resampling.NEAREST)
-    image = Image.new("RGB", (width, picture.height + BANNER), "white")
+    likeliest = sorted(belief, key=belief.__getitem__)[-MOST_BARS:]
+    bars = [(name, share) for name, share in belief.items() if name in likeliest]
+    image = Image.new("RGB", (width, picture.height + BANNER + BAR * len(bars)), "white")
     image.paste(picture)
     pen, middle = ImageDraw.Draw(image), picture.height + BANNER / 2
     for name, earned, colour, x, anchor in (
@@ -70,6 +82,10 @@ def _captioned(pixels: UInt8Array, names: list[str], total: float) -> Image.Imag
             anchor=anchor,
             font_size=14,
         )
+    for row, (name, share) in enumerate(bars):
+        top, left = picture.height + BANNER + BAR * row, width // 2
+        pen.text((left - 8, top + 6), f"believes {name}: {share:.0%}", "black", anchor="rm", font_size=13)
+        pen.rectangle((left, top + 1, left + share * (left - 12), top + BAR - 7), BLUE)
     return image.quantize(64, Image.Quantize.FASTOCTREE)
 
 

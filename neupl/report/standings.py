@@ -4,8 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from neupl.evaluation.groups import as_typed
 from neupl.evaluation.intervals import mean_of_replicates
-from neupl.evaluation.results import Comparison, Ladder, Results
+from neupl.evaluation.results import Comparison, Ladder, Ranking, Results
 from neupl.report.style import BLUE, GREY, VERMILION, line_styles, new_figure, shortened
 
 
@@ -25,6 +26,29 @@ def exploitability_figure(results: Results) -> Figure:
     return figure
 
 
+def ranking_figure(results: Results, ranking: Ranking) -> Figure:
+    """The best is at the top. Each combination has the colour of its curve."""
+    figure, axes = new_figure(
+        "Ranking", height=max(2.2, 1.2 + 0.2 * len(ranking.standings) * (1 + len(ranking.keys)))
+    )
+    colours = {group.name: colour for group, (colour, _) in zip(results.groups, line_styles(), strict=False)}
+    labels = []
+    for place, each in enumerate(ranking.standings):
+        colour = colours[each.group]
+        axes.plot(each.scores, [place + 0.15] * len(each.scores), "o", color=colour, alpha=0.5, markersize=4)
+        axes.plot(each.mean, place - 0.1, "D", color=colour)
+        axes.plot(each.ci90_t or [], [place - 0.1] * len(each.ci90_t or []), color=colour, linewidth=2)
+        values = (f"{key.rpartition('.')[2]}={as_typed(value)}" for key, value in each.values.items())
+        labels.append("\n".join(shortened(text, 22) for text in values))
+    axes.set_yticks(range(len(labels)), labels, fontsize=9)
+    better = "lower" if ranking.lower_is_better else "higher"
+    axes.set(
+        xlabel=f"{ranking.measure.partition(' against')[0]}\n({better} is better)",
+        ylim=(len(labels) - 0.5, -0.5),
+    )
+    return figure
+
+
 def comparisons_figure(comparisons: list[Comparison]) -> Figure:
     figure, axes = new_figure("Population against population")
     for place, comparison in enumerate(comparisons):
@@ -32,6 +56,19 @@ def comparisons_figure(comparisons: list[Comparison]) -> Figure:
     axes.set_xticks(range(len(comparisons)), ["{}\nagainst {}".format(*each.sides) for each in comparisons])
     axes.axhline(0, color=GREY, linewidth=0.6)
     axes.set(ylabel="relative population performance", xlim=(-0.6, len(comparisons) - 0.4))
+    return figure
+
+
+def differences_figure(results: Results) -> Figure:
+    """Seed by seed, which is what decides a comparison."""
+    figure, axes = new_figure("The paired difference in exploitability")
+    figures, labels = {run.name: run.exploitability or 0.0 for run in results.runs}, list[str]()
+    for each in (each for each in results.comparisons or () if each.exploitability_gap is not None):
+        _dots(axes, len(labels), [figures[one] - figures[other] for one, other in each.pairs], BLUE)
+        labels.append("{}\nminus {}".format(*each.sides))
+    axes.set_xticks(range(len(labels)), labels)
+    axes.axhline(0, color=GREY, linewidth=0.6)
+    axes.set(ylabel="difference in exploitability", xlim=(-0.6, len(labels) - 0.4))
     return figure
 
 

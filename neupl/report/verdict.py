@@ -7,6 +7,8 @@ import numpy as np
 
 from neupl.evaluation.intervals import Z90, widened
 from neupl.evaluation.results import Comparison, Hole, Results, RunResult
+from neupl.report.adaptation import adaptation_in_words
+from neupl.report.ranking import ranking_in_words
 
 
 def verdict(results: Results) -> dict[str, str]:
@@ -31,10 +33,29 @@ def verdict(results: Results) -> dict[str, str]:
         "Exploitability": each_group(_exploitability),
         "Confidence": f"{_confidence(results.runs)}{_warnings(results.runs)}",
     }
+    if any(run.adaptation for run in results.runs):
+        lines = {"Adaptation": each_group(adaptation_in_words)} | lines
+    if results.ranking:
+        return {"Ranking": ranking_in_words(results.ranking)} | lines
     compared = results.comparisons or list(filter(None, [results.comparison]))
     tests = sum(len(_measures(each)) for each in compared)
     comparisons = "\n".join(_comparison(each, tests) + _not_compared(each, results.runs) for each in compared)
     return ({"Comparison": comparisons} if comparisons else {}) | lines
+
+
+def seats_in_words(runs: list[RunResult]) -> str:
+    """Empty for results that have no such figure."""
+    scores = [run.first_seat for run in runs if run.first_seat]
+    if not scores:
+        return ""
+    wins, draws, losses = (
+        counts := np.sum([[s.wins, s.draws, s.losses] for s in scores], axis=0)
+    ) / counts.sum()
+    mean, stderr = np.mean([s.mean for s in scores]), math.hypot(*(s.stderr for s in scores)) / len(scores)
+    return (
+        f"When the trained player meets itself, the first seat wins {wins:.0%} of games and the second "
+        f"{losses:.0%}, with {draws:.0%} drawn. The first seat earns {mean:+z.3g} ± {stderr:.2g} a game."
+    )
 
 
 def _strength(runs: list[RunResult]) -> str:
@@ -106,13 +127,13 @@ def _warnings(runs: list[RunResult]) -> str:
     return f" {who} warnings: see below." if doubted else ""
 
 
-def _measures(comparison: Comparison) -> dict[str, tuple[float, list[float]]]:
-    """The first side's lead by each, and its 90% t-interval. One pair gives none."""
+def _measures(comparison: Comparison) -> dict[str, tuple[float, list[float], int]]:
+    """Each as in the table, with its 90% t-interval and the sign that favours the first side."""
     if comparison.rpp_ci90_t is None:
         return {}
-    measures = {"relative population performance": (comparison.rpp_mean, comparison.rpp_ci90_t)}
+    measures = {"relative population performance": (comparison.rpp_mean, comparison.rpp_ci90_t, 1)}
     if comparison.exploitability_gap is not None and (ends := comparison.exploitability_gap_ci90_t):
-        measures["exploitability"] = (-comparison.exploitability_gap, [-ends[1], -ends[0]])
+        measures["exploitability"] = (comparison.exploitability_gap, ends, -1)
     return measures
 
 
@@ -134,14 +155,13 @@ def _comparison(comparison: Comparison, tests: int) -> str:
             "pair, which cannot rank the methods."
         )
     winners, reasons, level = set(), [], f"{100 - 10 / tests:.4g}%"
-    for name, (lead, t90) in _measures(comparison).items():
-        low, high = widened(lead, t90, len(comparison.pairs), tests)
-        side = first if low > 0 else second if high < 0 else "neither"
-        lead, low, high = (-lead, -high, -low) if side == second else (lead, low, high)
-        form = f"+z.{_decimals(high - low)}f"
-        whose = f"for {first} " * (side == "neither")
+    for name, (figure, t90, sign) in _measures(comparison).items():
+        low, high = widened(figure, t90, len(comparison.pairs), tests)
+        side = "neither" if low <= 0 <= high else first if sign * figure > 0 else second
+        form, what = f"+z.{_decimals(high - low)}f", f"{first} {'against' if sign > 0 else 'minus'} {second}"
         reasons.append(
-            f"{name} favours {side} ({whose}{lead:{form}}; {level} t-interval {low:{form}} to {high:{form}})"
+            f"{name} favours {side} ({what}: {figure:{form}}; "
+            f"{level} t-interval {low:{form}} to {high:{form}})"
         )
         winners |= {side} - {"neither"}
     if len(winners) == 1:

@@ -3,10 +3,9 @@
 import math
 import threading
 import time
-from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent import futures
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -23,16 +22,16 @@ from neupl.cluster.placement import Placement
 from neupl.learning.learner_state import LearnerState
 from neupl.learning.meter import RunMeter
 from neupl.learning.plan import TrainingPlan
-from neupl.learning.samples import Broadcast, GameFailure, Sample
+from neupl.learning.samples import Broadcast, Sample
 from neupl.learning.update import UpdateSettings
 from neupl.rllib import private
-from neupl.rllib.learner import PopulationLearner, Update
+from neupl.rllib.learner import PopulationLearner, Update, fetch
 from neupl.rllib.module import PopulationModule
 from neupl.rllib.options import supported_rllib_keys
-from neupl.rllib.pacing import Pacer
 from neupl.rllib.runner import PopulationRunner
+from neupl.rllib.supply import NAP_SECONDS, Supply
 
-NAP_SECONDS = 0.1
+LONGEST_UPDATE_SECONDS = 3600.0
 
 
 class LearnerLost(Exception):
@@ -96,39 +95,48 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
         with private.starting_learners() if config.num_learners else nullcontext():
             super().setup(config)
         self.plan: TrainingPlan = self.config.learner_config_dict["plan"]
-        self.queue: deque[Sample] = deque()
-        self._unread: deque[Sample | GameFailure] = deque()
         self.weights: Arrays = {}
         self._roster: tuple[int, Any] | None = None
-        self.stream = self._reports = 0
-        run = self.plan.config
-        self._samples_per_batch = math.ceil(run.appo.train_batch_size / self.plan.rows_per_sample)
-        self._samples_per_batch *= max(1, self.config.num_learners)
-        self._pacer = Pacer(self._samples_per_batch, run.resources.queue_batches)
-        self._warmed_up = False
+        self._reports, run, learners = 0, self.plan.config, self.config.num_learners
+        per_batch = math.ceil(run.appo.train_batch_size / self.plan.rows_per_sample) * max(1, learners)
+        runners, spare = self.config.num_env_runners, run.resources.queue_batches
+        self.supply = Supply(self.env_runner_group, runners, per_batch, spare, remote=learners > 0)
+        self.start_over(0)
+
+    def start_over(self, stream: int) -> None:
+        """From a checkpoint. `stream` seeds the games of runners that have none yet."""
+        self._stream = stream
+        self._batch: list[Sample] = []  # that the learners are working on
+        self.supply.queue.clear()
 
     def learn(
         self, settings: Callable[[], UpdateSettings], meter: RunMeter, enough: Callable[[], bool]
     ) -> None:
         """One RLlib iteration: it brings back lost runners, then updates until `enough`."""
         self._settings, self._meter, self._enough = settings, meter, enough
-        self._next = settings()
+        self._prepare_update()
         self.step()
 
     def training_step(self) -> None:
-        while not self._enough():
-            self._collect(wait=len(self.queue) < self._samples_per_batch)
-            self._drop_stale()
-            began, batch = time.monotonic(), []
-            if len(self.queue) >= self._samples_per_batch:
-                batch = [self.queue.popleft() for _ in range(self._samples_per_batch)]
-            if self.config.num_env_runners > 1:
-                self._ask_runners()  # before the update, so that they play while the learner works
-            if batch:
-                self._update(batch)
-                self._pacer.learning.append(time.monotonic() - began)
-            if self.config.num_env_runners == 1:
-                self._keep_the_runner_busy()
+        """While a remote learner works, this goes on gathering samples and asking for more."""
+        supply, learners = self.supply, self.learner_group
+        while self._batch or not self._enough():
+            if not self._batch:
+                supply.collect(self._broadcast, self._meter)
+                self._begin_update(supply.take_batch(self._next.shares, self._meter))
+            elif supply.paced:
+                supply.collect(self._broadcast, self._meter, learners)
+            else:
+                private.wait_for_a_reply([learners], NAP_SECONDS)
+            if supply.paced:
+                supply.ask_for_enough(self._broadcast)  # first, so that they play while the learner works
+            if self._batch and (updates := self._finished_updates()):
+                self._end_update(updates)
+            if supply.runners == 1 and not self._batch:
+                supply.keep_a_lone_runner_busy(self._broadcast)
+
+    def awaited(self) -> str:
+        return "the learner's update" if self._batch else self.supply.awaited()
 
     def report(self, line: dict[str, Any]) -> None:
         """A line of metrics for the user's callbacks, with the totals under RLlib's names too."""
@@ -152,6 +160,20 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
         if len(replies) < max(1, self.config.num_learners):
             raise LearnerLost
         return replies
+
+    def on_the_latest_batch(
+        self, call: Callable[[LearnerState, list[Arrays], UpdateSettings], Any]
+    ) -> list[Any]:
+        """Each learner gets all of it."""
+        data, settings = self._data(self._latest_batch), self._next
+        return self.on_learners(lambda learner: call(learner, fetch(data), settings))
+
+    def on_a_runner(self, call: Callable[[], Any]) -> Any:
+        group = self.env_runner_group
+        first = group.healthy_worker_ids()[:1]
+        return group.foreach_env_runner(
+            lambda _: call(), local_env_runner=not first, remote_worker_ids=first
+        )[0]
 
     def trainer_state(self) -> Arrays:
         return self.on_learners(lambda learner: learner.trainer_state())[0]
@@ -192,99 +214,55 @@ class PopulationAPPO(private.WithoutResultsFolder, APPO):
         private.kill_runners(self.env_runner_group)
         self.env_runner.stop()
 
-    def _broadcast(self) -> Broadcast:
-        return Broadcast(
-            self._meter.counters.updates, self.weights, self._next.shares, self.stream, self._roster
+    def _prepare_update(self) -> None:
+        self._next = settings = self._settings()
+        self._broadcast = Broadcast(
+            settings.updates, self.weights, settings.shares, self._stream, self._roster, settings.progress
         )
 
-    def _ask_runners(self) -> None:
-        group = self.env_runner_group
-        if not self._warmed_up:
-            self._warmed_up = True
-            self._request(ray.put(self._broadcast()), warm_up=True)
-        runners, requests = group.healthy_worker_ids(), private.unanswered(group)
-        if chosen := self._pacer.runners_to_ask(runners, requests, len(self.queue), time.monotonic()):
-            self._request(ray.put(self._broadcast()) if len(chosen) > 2 else self._broadcast(), chosen)
+    def _data(self, batch: list[Sample]) -> TrainingData:
+        columns = [sample.columns for sample in batch]
+        return TrainingData(**{"episodes" if self.learner_group.is_local else "episodes_refs": columns})
 
-    def _keep_the_runner_busy(self) -> None:
-        """A lone runner holds its next request, so it never waits for one. It is still one update behind."""
-        ahead = self.env_runner_group.num_in_flight_async_reqs("sample") + len(self._unread)
-        for _ in range(2 - ahead):
-            self._request(self._broadcast())
+    def _begin_update(self, batch: list[Sample]) -> None:
+        self._batch, self._began = batch, time.monotonic()
+        self._updates: list[Update] = []  # of the remote learners that have finished
+        if batch and not self.learner_group.is_local:
+            with _as_learner_failure():
+                self._updates += self.learner_group.update(
+                    training_data=self._data(batch), settings=self._next, return_state=True, async_update=True
+                )
 
-    def _request(self, broadcast: Any, runners: list[int] | None = None, warm_up: bool = False) -> None:
-        arguments = {"broadcast": broadcast, "by_reference": self.config.num_learners > 0, "warm_up": warm_up}
-        self.env_runner_group.foreach_env_runner_async(
-            _sample, tag="sample", kwargs=arguments, remote_worker_ids=runners
-        )
-
-    def _collect(self, wait: bool) -> None:
-        """A lone runner's samples are read one at a time, so that timing has no say in what is learned."""
-        if not self._unread:
-            began = time.monotonic()
-            self._unread.extend(filter(None, self._replies(wait)))
-            self._meter.waited += wait * (time.monotonic() - began)
-        for _ in range(len(self._unread) if self.config.num_env_runners > 1 else min(1, len(self._unread))):
-            reply = self._unread.popleft()
-            if isinstance(reply, GameFailure):
-                raise reply.error
-            self._meter.heard += 1
-            self._pacer.playing.append(reply.seconds)
-            self.queue.append(reply)
-
-    def _drop_stale(self) -> None:
-        """What was played for agents that are frozen by now must not use up their successor's budget."""
-        while self.queue and (played := self.queue[0].learners) is not None:
-            if self._next.shares[played].any():
-                return
-            self._meter.counters.dropped_frames += self.queue.popleft().frames
-
-    def _replies(self, wait: bool) -> list[Sample | GameFailure | None]:
-        group, by_reference = self.env_runner_group, self.config.num_learners > 0
-        if not self.config.num_env_runners:
-            return [self.env_runner.sample(broadcast=self._broadcast(), by_reference=by_reference)]
-        if wait and not group.num_healthy_remote_workers():
-            time.sleep(NAP_SECONDS)
-        elif wait:
-            private.wait_for_a_reply(group, NAP_SECONDS)
-        return [reply for _, reply in group.fetch_ready_async_reqs(tags="sample")]
-
-    def _update(self, batch: list[Sample]) -> None:
-        settings, columns, group = self._next, [sample.columns for sample in batch], self.learner_group
+    def _finished_updates(self) -> list[Update]:
+        """Empty until all have answered. It never blocks: a learner whose peer is gone never answers."""
+        group = self.learner_group
         if group.is_local:
-            updates = group.update(
-                training_data=TrainingData(episodes=columns), settings=settings, return_state=True
-            )
-        else:
-            updates = self._update_remotely(TrainingData(episodes_refs=columns), settings)
+            return group.update(training_data=self._data(self._batch), settings=self._next, return_state=True)
+        with _as_learner_failure():
+            self._updates += private.learner_replies(group)
+        if time.monotonic() - self._began > LONGEST_UPDATE_SECONDS:
+            raise LearnerLost
+        return self._updates if len(self._updates) >= len(group) else []
+
+    def _end_update(self, updates: list[Update]) -> None:
         if not all(math.isfinite(value) for update in updates for value in update.losses.values()):
             raise RunError(
-                f"The loss was not finite at update {settings.updates + 1}, so the run stopped. The last "
+                f"The loss was not finite at update {self._next.updates + 1}, so the run stopped. The last "
                 "good checkpoint is kept: resume with a lower appo.lr or appo.reward_scale."
             )
         self.weights = next(update.weights for update in updates if update.weights)
-        self._meter.add_update(batch, updates[0].losses)
-        self._next = self._settings()
-
-    def _update_remotely(self, data: TrainingData, settings: UpdateSettings) -> list[Update]:
-        """Replies are taken one by one: a learner whose peer is gone would never give its own."""
-        group = self.learner_group
-        try:
-            updates = group.update(
-                training_data=data, settings=settings, return_state=True, async_update=True
-            )
-            while len(updates) < len(group):
-                if not private.wait_for_a_reply(group, 3600):
-                    raise LearnerLost
-                updates += private.learner_replies(group)
-        except ray.exceptions.RayError as error:
-            raise _learner_failure(error) from error
-        return updates
+        self._meter.add_update(self._batch, updates[0].losses)
+        self._prepare_update()
+        self.supply.pacer.learning.append(time.monotonic() - self._began)
+        self._batch, self._latest_batch = [], self._batch
 
 
-def _sample(runner: Any, **arguments: Any) -> Sample | GameFailure | None:
-    """Given the method's name instead, RLlib would pickle a new function's code for every request."""
-    return runner.sample(**arguments)
+@contextmanager
+def _as_learner_failure() -> Iterator[None]:
+    try:
+        yield
+    except ray.exceptions.RayError as error:
+        raise _learner_failure(error) from error
 
 
 def _learner_failure(error: Exception) -> Exception:

@@ -8,15 +8,15 @@ import torch
 from ray.rllib.core import DEFAULT_MODULE_ID
 from ray.rllib.core.columns import Columns
 from ray.rllib.core.learner.training_data import TrainingData
-from torch import Tensor
 
 from neupl.basics.allocator import reuse_freed_memory
 from neupl.basics.arrays import Arrays
 from neupl.cluster.placement import Placement
 from neupl.kernels import standing_in, with_second_thread
 from neupl.learning.learner_state import LearnerState
-from neupl.learning.networks import Batch
+from neupl.learning.networks import Batch, Pass
 from neupl.learning.update import UpdateSettings, update
+from neupl.rllib.module import LOG_BELIEFS
 from neupl.rllib.private import DirectAPPOLearner, seed_everything
 
 FETCH_SECONDS = 10.0
@@ -38,22 +38,21 @@ class PopulationLearner(DirectAPPOLearner):
         super().build()
 
     def configure_optimizers_for_module(self, module_id: str, config: Any = None) -> None:
-        self.state = state = LearnerState(self.module[module_id].unwrapped().networks)
-        self.register_optimizer(module_id=module_id, optimizer=state.optimizer, params=state.parameters)
+        self.state = LearnerState(self.module[module_id].unwrapped().networks)
 
     def update(
         self, training_data: TrainingData, *, settings: UpdateSettings, return_state: bool = False, **_: Any
     ) -> Update:
-        samples, losses = _fetch(training_data), {}
+        samples, losses = fetch(training_data), {}
         if self._true_of_all_learners(bool(samples)):  # one that went on alone would wait for the others
             with standing_in(), with_second_thread(self._second_thread):
                 losses = update(self.state, samples, settings, self._forward if self._has_peers else None)
         return Update(losses, self.state.weights() if return_state else None)
 
-    def _forward(self, batch: Batch) -> tuple[Tensor, Tensor]:
+    def _forward(self, batch: Batch) -> Pass:
         """Through RLlib's data-parallel wrapper, which averages the learners' gradients."""
         outputs = self.module[DEFAULT_MODULE_ID].forward_train(batch)
-        return outputs[Columns.ACTION_DIST_INPUTS], outputs[Columns.VF_PREDS]
+        return Pass(outputs[Columns.ACTION_DIST_INPUTS], outputs[Columns.VF_PREDS], outputs.get(LOG_BELIEFS))
 
     def _true_of_all_learners(self, own: bool) -> bool:
         if not self._has_peers:
@@ -63,7 +62,7 @@ class PopulationLearner(DirectAPPOLearner):
         return bool(flag)
 
 
-def _fetch(data: TrainingData) -> list[Arrays]:
+def fetch(data: TrainingData) -> list[Arrays]:
     """The samples' columns, less those that were lost with a runner or a node."""
     if data.episodes is not None:
         return data.episodes

@@ -22,6 +22,7 @@ class Pacer:
         self.learning: deque[float] = deque(maxlen=REMEMBERED)  # and for one batch
         self._asked_at: dict[Hashable, float] = {}
         self._last_asked = 0
+        self.silence: dict[int, float] = {}  # of the runners that are no longer waited for, in seconds
 
     def runners_to_ask(
         self, runners: Sequence[int], requests: Mapping[Hashable, int], queued: int, now: float
@@ -31,14 +32,14 @@ class Pacer:
         playing = median(self.playing) if self.playing else 0.0
         updates = playing / median(self.learning) if self.learning else 1.0
         patience = max(OVERDUE_SECONDS, OVERDUE_TIMES * playing) if self.playing else FIRST_SECONDS
-        late = [requests[request] for request, asked in self._asked_at.items() if now - asked >= patience]
+        late = [request for request, asked in self._asked_at.items() if now - asked >= patience]
+        self.silence = {requests[each]: now - self._asked_at[each] for each in reversed(late)}
         under_way = len(requests) - len(late)
         batches = max(1, HEADROOM * updates + ON_THE_WAY)  # less than one would never fill the next
         missing = math.ceil(self._per_batch * batches) + self._spare - under_way - queued
         held, depth = Counter(requests.values()), 2 if self.learning and updates < QUICK_UPDATES else 1
         in_turn = sorted(runners, key=lambda runner: (held[runner], runner <= self._last_asked, runner))
-        chosen = [runner for runner in in_turn if held[runner] < depth and runner not in late][
-            : max(0, missing)
-        ]
+        free = [runner for runner in in_turn if held[runner] < depth and runner not in self.silence]
+        chosen = free[: max(0, missing)]
         self._last_asked = chosen[-1] if chosen else self._last_asked
         return chosen

@@ -81,10 +81,10 @@ def _meet(name: str, **arguments: Any) -> None:
     _setup_torch_process_group(**arguments)
 
 
-def wait_for_a_reply(group: Any, seconds: float) -> bool:
-    """Sleep until an actor of a runner or learner group answers. RLlib itself polls, or waits for all."""
-    requests = list(group._worker_manager._in_flight_req_to_actor_id)
-    return bool(requests and ray.wait(requests, timeout=seconds)[0])
+def wait_for_a_reply(groups: list[Any], seconds: float) -> None:
+    """Sleep until an actor of these runner or learner groups answers. RLlib polls, or waits for all."""
+    if requests := [each for group in groups for each in group._worker_manager._in_flight_req_to_actor_id]:
+        ray.wait(requests, timeout=seconds)
 
 
 def unanswered(group: Any) -> dict[Any, int]:

@@ -20,6 +20,7 @@ from neupl.learning.plan import TrainingPlan
 from neupl.learning.rollout import Rollout
 from neupl.learning.samples import Broadcast, GameFailure, Sample
 from neupl.models import PopulationNetwork
+from neupl.models.base import state_size
 from neupl.population.matchmaking import Matchmaker
 from neupl.population.policies import Policy, joined_policy, snapshot_policy
 from neupl.population.wrapper import PopulationEnv
@@ -75,11 +76,14 @@ class PopulationRunner(EnvRunner):
         pairs = (graph[:, : self.plan.opponents], broadcast.shares)
         if self.rollout is None or not all(map(np.array_equal, pairs, self._pairs)):
             self._pairs = (pairs[0].copy(), pairs[1].copy())
-            matchmaker = Matchmaker(*self._pairs, self.plan.practice, len(self.plan.fixed))
+            plan, adaptive = self.plan, self.plan.config.population.adaptive
+            matchmaker = Matchmaker(*self._pairs, plan.practice, len(plan.fixed), only_fixed=adaptive)
             self.rollout = self.rollout or self._start(matchmaker, broadcast.stream)
             self.rollout.env.follow(matchmaker)
             self.rollout.abandon(np.flatnonzero(broadcast.shares[self.rollout.env.learners - 1] == 0))
-        self.rollout.env.seats.policy = self._policy()
+        env = self.rollout.env
+        env.seats.policy = self._policy()
+        env.priors = env.priors and env.priors._replace(progress=broadcast.progress)
         return self.rollout
 
     def _roster_graph(self, changes: int, reference: Any) -> np.ndarray:
@@ -102,7 +106,7 @@ class PopulationRunner(EnvRunner):
         self._source = (ray.util.get_node_ip_address(), seed)
         game = config.game.make(plan.games_per_runner, seed)
         frozen, self_play = plan.opponents if plan.frozen else 0, config.population.self_play
-        env = PopulationEnv(game, matchmaker, self._policy(), rng, frozen, self_play, plan.fixed)
+        env = PopulationEnv(game, matchmaker, self._policy(), rng, frozen, self_play, plan.fixed, plan.priors)
         appo, staggers = config.appo, bool(self.network.memory) or plan.game.parts > 1
         return Rollout(
             env,
@@ -114,7 +118,7 @@ class PopulationRunner(EnvRunner):
             plan.folds,
             self.network.pixel_places(),
             self.network.central,
-            self.network.memory,
+            state_size(self.network),
             plan.game.choices * plan.game.parts * (1 + self_play) * staggers,
         )
 

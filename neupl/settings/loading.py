@@ -16,7 +16,7 @@ from neupl.settings.yaml_text import parse_yaml
 
 MAX_CONFIG_BYTES = 2 * 2**20
 WITH_THIS_GAME = "with_this_game"
-FIXED_ON_RESUME = ("game", "model", "population")
+FIXED_ON_RESUME = ("game", "model", "population", "init_from")
 SAME_OPTIONS = ("shared", "light", "independent")
 # RLlib's names for our own keys.
 RLLIB_NAMES = {
@@ -65,9 +65,14 @@ def _for_its_game(values: dict[str, Any], changes: dict[str, Any]) -> dict[str, 
     return flatten(settings) if changes.get("game.name", own) == own else {}
 
 
+def given_values(config: Config) -> dict[str, Any]:
+    """By dotted key, those that are not left to neupl."""
+    values = flatten(config.model_dump(exclude_unset=True))
+    return {key: value for key, value in values.items() if value is not None}
+
+
 def given_keys(config: Config) -> set[str]:
-    """The dotted keys that have a value of their own, and are not left to neupl."""
-    return {key for key, value in flatten(config.model_dump(exclude_unset=True)).items() if value is not None}
+    return set(given_values(config))
 
 
 def keys_chosen_in(source: str | Path | Config) -> set[str]:
@@ -92,7 +97,13 @@ def with_full_options(config: Config) -> Config:
         name.argument for name in map(parse_player, config.population.opponents) if name.kind == "script"
     ]
     callbacks = str(config.rllib.get("callbacks_class", ""))
-    own = [config.game.name.partition(":")[2], config.model.name, *scripts, callbacks]
+    own = [
+        config.game.name.partition(":")[2],
+        config.model.name,
+        config.population.sampler,
+        *scripts,
+        callbacks,
+    ]
     folder = next(filter(None, map(find_folder, own)), None)
     rules = full_rules(config.game.name, config.game.options)
     from neupl.models.catalogue import full_options  # loads torch, so last
@@ -154,8 +165,13 @@ def parse_overrides(overrides: Overrides) -> dict[str, Any]:
         key, equals, text = (part.strip() for part in item.partition("="))
         if not (key and equals and text):
             raise UserError(f"{item!r} is not KEY=VALUE. An override looks like appo.lr=3e-4.")
-        changes[key] = text if key in ("game.name", "model.name") else parse_yaml(text, f"The value of {key}")
+        changes[key] = parse_value(key, text)
     return changes
+
+
+def parse_value(key: str, text: str) -> Any:
+    is_a_name = key in ("game.name", "model.name") or key == "init_from" and text != "null"
+    return text if is_a_name else parse_yaml(text, f"The value of {key}")
 
 
 def _set(values: dict[str, Any], key: str, value: Any) -> None:
@@ -166,6 +182,8 @@ def _set(values: dict[str, Any], key: str, value: Any) -> None:
     if key.startswith("rllib."):
         key = RLLIB_NAMES.get(key.removeprefix("rllib."), key)
         value = reference_to(value) if isinstance(value, type) else value
+    if key == "population.sampler" and callable(value):
+        value = reference_to(value)
     *sections, leaf = key.split(".")
     for section in sections:
         if values.get(section) is None:

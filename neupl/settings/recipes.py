@@ -57,6 +57,8 @@ def choose_recipe(config: Config, game: GameSpec) -> Choice:
         if game.long or has_central_critic(config, game):
             return Choice(f"self-play-{length}", f"this is self-play, and {decisions}")
         return Choice("self-play-plain-critic", f"self-play has no centralised critic here, and {decisions}")
+    if population.adaptive:
+        return Choice(length, f"one adaptive agent trains, and {decisions}")
     if population.sampler == "custom":
         return Choice(length, f"the interaction graph is your own, and {decisions}")
     agents = f"the population's size is {population.size} (it is large from {LARGE_POPULATION})"

@@ -1,19 +1,29 @@
 """Every setting of a run. docs/configuration.md explains each key."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
+from neupl.basics.errors import did_you_mean
 from neupl.basics.settings import NoneIfAuto, Settings, none_if_auto
 from neupl.envs import BatchedGame, GameSpec, make_batched
 from neupl.population.graphs import SAMPLERS
+from neupl.population.samplers import PAYOFF_SAMPLERS, follows_payoffs
 from neupl.settings.player_names import parse_player
 
 AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
-if TYPE_CHECKING:
-    Sampler = str
-else:
-    Sampler = Literal[*SAMPLERS, "nash", "self", "custom"]
+SAMPLER_NAMES = (*SAMPLERS, *PAYOFF_SAMPLERS, "self", "simplex", "custom")
+
+
+def known_sampler(name: str) -> str:
+    """A user's function is not imported here, so that a stored run opens without it."""
+    module, _, function = (name := name.strip()).rpartition(":")
+    if module and function:
+        return name
+    if name.lower() not in SAMPLER_NAMES:
+        raise ValueError(did_you_mean(name, [*SAMPLER_NAMES, "MODULE:FUNCTION"]).rstrip("."))
+    return name.lower()
 
 
 class Game(Settings):
@@ -39,7 +49,7 @@ class FilledByRecipe(Settings):
 
 class Population(FilledByRecipe):
     size: int = Field(6, ge=1, le=1024)
-    sampler: Annotated[Sampler, AnyCase] = "afp"
+    sampler: Annotated[str, AfterValidator(known_sampler)] = "afp"
     fp_steps: int = Field(2, ge=0)
     graph: list[list[Annotated[float, Field(ge=0, le=1e100)]]] | None = None
     nash_seconds: float = Field(5, gt=0)
@@ -53,7 +63,7 @@ class Population(FilledByRecipe):
     anywhere_share: float = Field(0.0, ge=0, lt=1)
     anywhere_frames: int = Field(0, ge=0)
     plays_best: bool = False
-    opponents: list[str] = Field([], max_length=64)
+    opponents: list[str] = Field([], max_length=256)
 
     @field_validator("opponents", mode="before")
     @classmethod
@@ -73,10 +83,17 @@ class Population(FilledByRecipe):
             isinstance(graph, list)
             and graph
             and isinstance(graph[0], list)
-            and str(values.get("sampler")).lower() not in ("nash", "self")
+            and (sampler := str(values.get("sampler")).lower()) not in ("self", "simplex")
+            and not follows_payoffs(sampler)
         ):
             return {"size": len(graph[0]), **values, "sampler": "custom"}
         return values
+
+    @model_validator(mode="before")
+    @classmethod
+    def _an_adaptive_agent_is_alone(cls, values: Any) -> Any:
+        adaptive = isinstance(values, dict) and str(values.get("sampler")).strip().lower() == "simplex"
+        return values | {"size": 1} if adaptive else values
 
     @model_validator(mode="after")
     def _graph_fits(self) -> Self:
@@ -91,8 +108,15 @@ class Population(FilledByRecipe):
             )
         if self.sequential and any(any(row[number:]) for number, row in enumerate(graph or ())):
             raise ValueError("In a sequential population.graph, each agent can only face earlier ones.")
-        if self.sequential and self.self_play:
-            raise ValueError("population.sampler=self trains one agent, so it has no sequential schedule.")
+        if self.sequential and (self.self_play or self.adaptive):
+            raise ValueError(
+                f"population.sampler={self.sampler} trains one agent, so it has no sequential schedule."
+            )
+        if self.adaptive and not self.opponents:
+            raise ValueError(
+                "population.sampler=simplex needs the opponents that its agent is to tell apart. Name them "
+                "in population.opponents, as in [script:my_bots:timid, script:my_bots:bold] or run:FOLDER."
+            )
         if not self.sequential and (self.steps_per_agent or self.warm_start):
             raise ValueError(
                 "population.steps_per_agent and .warm_start need population.schedule=sequential."
@@ -111,6 +135,10 @@ class Population(FilledByRecipe):
     @property
     def self_play(self) -> bool:
         return self.sampler == "self"
+
+    @property
+    def adaptive(self) -> bool:
+        return self.sampler == "simplex"
 
     @property
     def learners(self) -> int:
@@ -146,6 +174,7 @@ class Appo(FilledByRecipe):
     natural_coeff: float = Field(0.0, ge=0)
     floor_coeff: float = Field(0.0, ge=0)
     magnet_coeff: float = Field(0.0, ge=0)
+    curiosity: float = Field(0.0, ge=0)
     magnet_rate: float = Field(0.02, gt=0, le=1)
     vtrace_lambda: float = Field(0.9, ge=0, le=1)
     normalize_advantages: bool = True
@@ -182,6 +211,9 @@ class Config(Settings):
     recipe: Annotated[str | None, NoneIfAuto, AnyCase] = None
     seed: int = Field(1, ge=0, lt=2**31)
     code_folder: str | None = None
+    init_from: Annotated[
+        str | None, BeforeValidator(lambda run: str(run) if isinstance(run, Path) else run)
+    ] = None
     game: Game = Game()
     population: Population = Population()
     model: Model = Model()
@@ -196,6 +228,8 @@ class Config(Settings):
     def _keys_agree(self) -> Self:
         if self.appo.rollout_fragment_length > self.appo.train_batch_size:
             raise ValueError("appo.rollout_fragment_length cannot be above appo.train_batch_size.")
+        if self.population.adaptive and "memory" in self.model.model_fields_set and not self.model.memory:
+            raise ValueError("With population.sampler=simplex, model.memory must be above 0, or left out.")
         if self.population.sequential and not self.has_an_end:
             raise ValueError(
                 "A sequential run needs stop.minutes, stop.env_steps or population.steps_per_agent."

@@ -8,16 +8,16 @@ from neupl.experiment.checkpoints import State
 from neupl.settings.schema import Config
 
 
-def budget_warnings(config: Config, game: GameSpec, state: State | None = None) -> Iterator[str]:
-    """`state` is that of the checkpoint from which a run goes on."""
+def budget_warnings(config: Config, game: GameSpec, state: State) -> Iterator[str]:
+    """`state` is that of the checkpoint from which the run starts or goes on."""
     population, limit = config.population, config.stop.env_steps
     if not population.sequential:
         return
-    frozen = len(state.schedule.get("frozen_at", [])) if state else 0
-    if state and frozen and frozen == population.size - 1 and _limit_was_raised(state.config, config):
+    frozen = max(len(state.schedule.get("frozen_at", [])), state.schedule.get("kept", 0))
+    if frozen and frozen == population.size - 1 and _limit_was_raised(state.config, config):
         yield (
             f"Warning: agents 1 to {frozen} are frozen, so every further frame goes to agent {frozen + 1}. "
-            "To train them all for longer, start a new run with the larger budget."
+            "To add agents instead, start a new run with init_from=RUN and a larger population.size."
         )
     # An agent trains in whole batches, and a seat makes a row only when it has a choice.
     frames_a_row = game.frames / game.choices / game.parts if game.frames and game.choices else 1
@@ -25,7 +25,7 @@ def budget_warnings(config: Config, game: GameSpec, state: State | None = None) 
     each = max(
         population.steps_per_agent or 0, batch * (frames_a_row if config.folds(game) else 1 / game.parts)
     )
-    spent, waiting = state.counters.env_steps if state else 0, population.size - frozen
+    spent, waiting = state.counters.env_steps, population.size - frozen
     if limit and (reached := math.ceil((limit - spent) / each)) < waiting:
         cure = "population.steps_per_agent" if each == population.steps_per_agent else "appo.train_batch_size"
         yield (

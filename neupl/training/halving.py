@@ -11,9 +11,9 @@ from neupl.population.attempts import COUNT, PARTS, SQUARES, TOTAL, Attempt
 from neupl.settings.schema import Config
 from neupl.training.schedule import Concurrent
 
-CUTS = (14, 22, 30)  # the parts after which attempts are dropped
+CUTS = (8, 14, 21, 28)  # the parts after which attempts are dropped
 JUDGED_PARTS = 2  # the latest, whose returns decide a cut
-LENIENT_PARTS = 12  # over before the first cut, so that all attempts are then after the same thing
+LENIENT_PARTS = 6  # over before the first cut, so that all attempts are then after the same thing
 
 
 class Halving(Concurrent):
@@ -29,10 +29,13 @@ class Halving(Concurrent):
     def training(self) -> BoolArray:
         return np.array(self.state["alive"])
 
+    def faded(self, counters: Counters) -> FloatArray:
+        return np.full(len(self.training), min(1, self.progress(counters) * PARTS / CUTS[1]))
+
     def leniency(self, counters: Counters) -> FloatArray:
         return self._lenient * max(0.0, 1 - self.progress(counters) * PARTS / LENIENT_PARTS)
 
-    def change_due(self, counters: Counters, sampler_asks: bool) -> bool:
+    def change_due(self, counters: Counters) -> bool:
         return min(self.progress(counters), 1) * PARTS >= len(self.state["parts"]) + 1
 
     def record(self, returns: FloatArray) -> None:

@@ -56,7 +56,8 @@ class Roster(Sequential):
         whole = self.weights(learners)  # with the last weights of the agent that is now frozen
         self.move_on(counters)
         weights = self._take(self.warm_source or self.agent, whole)
-        learners.on_learners(lambda learner: learner.take_over(weights))
+        softening = self.config.population.warm_softening if self.warm_source else 0.0
+        learners.on_learners(lambda learner: learner.take_over(weights, softening))
         self.send_graph(learners)
 
     def send_graph(self, learners: "PopulationAPPO") -> None:

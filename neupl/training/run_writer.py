@@ -29,7 +29,7 @@ class RunWriter:
         self._logged_at = self._saved_at = start.counters.seconds
         self._drawn_at = -np.inf
         self._disk_refused = False
-        self._versions = library_versions()
+        self._versions, self._origin = library_versions(), start.origin
         self.saved = start.counters
 
     @property
@@ -71,6 +71,7 @@ class RunWriter:
             schedule=schedule.state,
             logs=self._log.lengths(),
             versions=self._versions,
+            origin=self._origin,
         )
 
     def save(self, checkpoint: Checkpoint) -> None:

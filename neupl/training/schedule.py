@@ -7,12 +7,13 @@ import numpy as np
 from neupl.basics.arrays import Arrays, BoolArray, FloatArray
 from neupl.experiment.checkpoints import Checkpoint, Counters, State
 from neupl.population.graphs import challenged, graph_with_last_mixture, own_graph, snapshot_mixtures
+from neupl.population.samplers import follows_payoffs, sampled_row
 from neupl.settings.schema import Config, Stop
 
 if TYPE_CHECKING:
     from neupl.rllib.algorithm import PopulationAPPO
 
-LENIENT_UPDATES = 3000  # in a run that has no budget
+FADING_UPDATES = 3000  # in a run that has no budget
 # The share of self-play's snapshots that a mixture holds. Each has holes of its own, which the others cover.
 # Where nothing is hidden, no mixture is better than its strongest member, so it holds only the newest.
 MIXED_SNAPSHOTS = 0.5
@@ -31,7 +32,7 @@ def softness(agents: int, power: float) -> FloatArray:
 
 
 def first_graph(config: Config) -> FloatArray:
-    """`[size + 1, size]`, with the last mixture below the interaction graph. Nash starts from FP's."""
+    """`[size + 1, size]`, with the last mixture below the interaction graph."""
     population = config.population
     if population.graph is not None:
         return own_graph(population.graph)
@@ -39,8 +40,13 @@ def first_graph(config: Config) -> FloatArray:
         return snapshot_mixtures(
             population.size, 0.5 / population.size if population.plays_best else MIXED_SNAPSHOTS
         )
-    sampler = "fp" if population.sampler == "nash" else population.sampler
-    return graph_with_last_mixture(sampler, population.size, population.fp_steps)
+    if population.adaptive:
+        return np.array([[0.0], [1.0]])
+    if follows_payoffs(population.sampler):
+        unknown = np.zeros((population.size, population.size))
+        later = (sampled_row(population.sampler, agent, unknown) for agent in range(2, population.size + 2))
+        return np.array([unknown[0], *later])
+    return graph_with_last_mixture(population.sampler, population.size, population.fp_steps)
 
 
 def share_of_limit(stop: Stop, counters: Counters) -> float:
@@ -90,16 +96,24 @@ class Concurrent:
         """From 0 to 1 over the whole run."""
         return share_of_limit(self.config.stop, counters)
 
-    def leniency(self, counters: Counters) -> FloatArray:
-        """`[agents]`. It falls to 0 over the budget. Against the random player nobody needs any."""
-        endless = min(1, counters.updates / LENIENT_UPDATES)
-        left = 1 - (self.progress_of_agents(counters) if self.config.has_an_end else endless)
-        needed = challenged(self.faced, len(self.config.population.opponents))
-        return np.where(needed, self.config.appo.leniency * left, 0.0)
+    def faded(self, counters: Counters) -> FloatArray:
+        """`[agents]`, each from 0 to 1: how much of a beginner's help is gone, even in a run without end."""
+        if self.config.has_an_end:
+            return self.progress_of_agents(counters)
+        return np.full(len(self.training), min(1, counters.updates / FADING_UPDATES))
 
-    def change_due(self, counters: Counters, sampler_asks: bool) -> bool:
-        """Whether it is time for a new graph, or for other agents in training."""
-        return sampler_asks
+    def leniency(self, counters: Counters) -> FloatArray:
+        """`[agents]`. Against the random player nobody needs any."""
+        needed = challenged(self.faced, len(self.config.population.opponents))
+        return np.where(needed, self.config.appo.leniency * (1 - self.faded(counters)), 0.0)
+
+    def change_due(self, counters: Counters) -> bool:
+        """Whether it is time for other agents in training, or for a snapshot."""
+        return False
+
+    @property
+    def begins_with_a_change(self) -> bool:
+        return False
 
     def record(self, returns: FloatArray) -> None:
         """Hear, whenever a change is due, of the episodes since the last: see `RunMeter.take_returns`."""
@@ -129,7 +143,11 @@ class Concurrent:
 
 
 class Sequential(Concurrent):
-    """One agent trains at a time, and is then frozen."""
+    """One agent trains at a time, and is then frozen.
+
+    With `init_from`, the first `state["inherited"]` agents start as another run's, and the first
+    `state["kept"]` do not train at all.
+    """
 
     @property
     def agent(self) -> int:
@@ -153,18 +171,28 @@ class Sequential(Concurrent):
         return max(shares) * (population.size - self.agent + 1)
 
     def share_done(self, counters: Counters) -> float:
-        by_agents = (self.agent - 1 + min(self.progress(counters), 1)) / self.config.population.size
+        kept = self.state.get("kept", 0)
+        by_agents = (self.agent - 1 - kept + min(self.progress(counters), 1)) / (
+            self.config.population.size - kept
+        )
         return max(by_agents, super().share_done(counters))
 
-    def change_due(self, counters: Counters, sampler_asks: bool) -> bool:
-        """Frozen opponents give a sampler nothing new, so it waits for the next agent."""
-        return self.progress(counters) >= 1 and self.agent < self.config.population.size
+    def change_due(self, counters: Counters) -> bool:
+        done = self.begins_with_a_change or self.progress(counters) >= 1
+        return done and self.agent < self.config.population.size
+
+    @property
+    def begins_with_a_change(self) -> bool:
+        """A population that grows begins as its last kept agent is frozen."""
+        return self.agent == self.state.get("kept", 0)
 
     @property
     def warm_source(self) -> int | None:
         """The earlier agent from which the one in training starts."""
-        population = self.config.population
-        return max(1, self.agent - population.warm_stride) if population.warm_start else None
+        population, inherited = self.config.population, self.agent <= self.state.get("inherited", 0)
+        return (
+            max(1, self.agent - population.warm_stride) if population.warm_start and not inherited else None
+        )
 
     def move_on(self, counters: Counters) -> None:
         self.state["frozen_at"] = [*self.state.get("frozen_at", []), (counters.env_steps, counters.seconds)]

@@ -29,7 +29,7 @@ class SelfPlay(Concurrent):
     def taken(self) -> int:
         return self.state.get("taken", 0)
 
-    def change_due(self, counters: Counters, sampler_asks: bool) -> bool:
+    def change_due(self, counters: Counters) -> bool:
         return self._due(counters) != self.taken
 
     def move_on(self, counters: Counters) -> None:
@@ -47,7 +47,8 @@ class SelfPlay(Concurrent):
         """Every snapshot that is not final is the magnet. The live weights go with the trainer state."""
         size, trainer = self.config.population.size, learners.trainer_state()
         for name, array in under(MAGNET, trainer).items():
-            self._snapshots |= {f"members.{index}.{name}": array for index in range(self.taken, size)}
+            names = (f"members.{index}.{name}" for index in range(self.taken, size))
+            self._snapshots |= dict.fromkeys(names, array.copy())  # a view would keep all of `trainer` alive
         trainer |= {LIVE + name: array for name, array in learners.weights.items()}
         return {"graph": np.zeros((size, size), np.float32), **self._snapshots}, trainer
 

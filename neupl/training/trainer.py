@@ -2,11 +2,14 @@
 
 import time
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
-from neupl.basics.errors import RunError
+from neupl.basics.errors import RunError, listed
 from neupl.basics.listener import Listener
+from neupl.basics.vigil import PATIENCE_SECONDS, Vigil
 from neupl.cluster.placement import Placement
 from neupl.cluster.signals import StopRequest
 from neupl.envs.batched import ROUNDING
@@ -16,9 +19,10 @@ from neupl.learning.health import PopulationWatch
 from neupl.learning.meter import RunMeter
 from neupl.learning.plan import TrainingPlan
 from neupl.learning.update import UpdateSettings
+from neupl.population.samplers import follows_payoffs
 from neupl.rllib.algorithm import LearnerLost, rllib_config
 from neupl.training.halving import Halving
-from neupl.training.nash import NashSampler
+from neupl.training.payoff_estimates import PayoffEstimates
 from neupl.training.progress import ProgressWatch
 from neupl.training.roster import Roster
 from neupl.training.run_writer import RunWriter
@@ -33,25 +37,35 @@ CRASH_WINDOW_SECONDS = 600.0
 
 class Trainer:
     def __init__(
-        self, run: RunFolder, plan: TrainingPlan, placement: Placement, listener: Listener, stop: StopRequest
+        self,
+        run: RunFolder,
+        plan: TrainingPlan,
+        placement: Placement,
+        listener: Listener,
+        stop: StopRequest,
+        vigil: Vigil,
     ) -> None:
-        self._run, self._plan, self._listener, self._stop = run, plan, listener, stop
-        self._placement = placement
+        self._run, self._plan, self._listener, self._stop, self._vigil = run, plan, listener, stop, vigil
         self._losses: deque[float] = deque(maxlen=3 * max(1, placement.env_runners, placement.learners) + 2)
         self.algorithm = rllib_config(plan, placement).build_algo()
-        self._healthy = placement.env_runners
+        self._healthy, self._silent = placement.env_runners, set[int]()
 
     def train(self, start: Checkpoint) -> State:
         """`start` has no weights in a new run."""
-        try:
-            self._begin(start)
+        with self.begun(start):
             self._stop.defer()
             while not self._over():
                 try:
-                    self._round()
+                    self.round()
                 except LearnerLost:
                     self._recover()
             return self.writer.state(self.schedule)
+
+    @contextmanager
+    def begun(self, start: Checkpoint) -> Iterator[None]:
+        try:
+            self._begin(start)
+            yield
         finally:
             self._stop.settle()
             self.algorithm.stop()
@@ -60,7 +74,7 @@ class Trainer:
         state: State = start.state
         plan, algorithm = self._plan, self.algorithm
         self.schedule, population = _schedule(plan, state), plan.config.population
-        self.nash = NashSampler(plan, self.schedule) if population.sampler == "nash" else None
+        self.payoffs = PayoffEstimates(plan, self.schedule) if follows_payoffs(population.sampler) else None
         draw = ROUNDING * plan.game.max_return
         self.meter = RunMeter(state.counters, population.learners, plan.opponents, population.opponents, draw)
         self.progress = None if plan.attempts else ProgressWatch(plan, self.schedule, self.meter)
@@ -74,11 +88,13 @@ class Trainer:
             vectors = plan.typical_vectors()
             algorithm.on_learners(lambda learner: learner.fit_inputs(vectors))
         self.schedule.send_graph(algorithm)
-        algorithm.stream = state.counters.env_steps
-        algorithm.queue.clear()
+        if self.schedule.begins_with_a_change:
+            self._follow_schedule(finished=False)
+        algorithm.start_over(state.counters.env_steps)
         self._save()
         self._clock: float | None = None  # starts with the first sample, so start-up is not training time
-        self._heard_at = time.monotonic()
+        self._heard_at, self._heard = time.monotonic(), 0
+        self._vigil.progress()
 
     def _over(self) -> bool:
         """Only once saved, so that a learner that is lost during the last save is still recovered."""
@@ -98,26 +114,32 @@ class Trainer:
             entropy * softness(len(progress), appo.early_softness),
             self.schedule.leniency(counters),
             self.schedule.shares(counters),
+            float(self.schedule.faded(counters).min()),
         )
 
-    def _round(self) -> None:
+    def round(self) -> None:
+        """Updates until something else is due, and then that."""
         counters, writer = self.meter.counters, self.writer
-        began, frames, samples = time.monotonic(), counters.env_steps, self.meter.heard
+        began, frames = time.monotonic(), counters.env_steps
 
         def enough() -> bool:
-            self._tick(self.meter.heard > samples)
+            self._tick()
             learned = counters.env_steps > frames
             due = learned and (writer.checkpoint_due or writer.line_due or self._change_due())
             return due or self._leaving() or time.monotonic() - began > ROUND_SECONDS
 
-        self.algorithm.learn(self._settings, self.meter, enough)
+        with self._vigil.waiting_for(self.algorithm.awaited):
+            self.algorithm.learn(self._settings, self.meter, enough)
+        self._run.require_lock()
         self._watch_runners()
         leaving = self._leaving()
-        self._follow_schedule(finished=self.schedule.share_done(counters) >= 1)
-        if self.meter.has_news and (leaving or writer.line_due or writer.checkpoint_due):
-            self._log(last=leaving)
+        with self._vigil.waiting_for("games that the driver plays to measure the agents"):
+            self._follow_schedule(finished=self.schedule.share_done(counters) >= 1)
+            if self.meter.has_news and (leaving or writer.line_due or writer.checkpoint_due):
+                self._log(last=leaving)
         if leaving or writer.checkpoint_due:
-            self._save()
+            with self._vigil.waiting_for("a checkpoint to be written"):
+                self._save()
 
     def _log(self, last: bool) -> None:
         line = self.meter.line() | {"lr": float(self._settings().lr.max())}
@@ -134,19 +156,21 @@ class Trainer:
 
     def _change_due(self) -> bool:
         counters = self.meter.counters
-        return self.schedule.change_due(counters, self.nash is not None and self.nash.due(counters))
+        return self.schedule.change_due(counters) or self.payoffs is not None and self.payoffs.due(counters)
 
     def _follow_schedule(self, finished: bool) -> None:
-        counters, due = self.meter.counters, self._change_due()
-        if self.nash and (due or finished):
-            self.nash.estimate(self.schedule.weights(self.algorithm), counters, last=finished)
+        counters, schedule = self.meter.counters, self.schedule
+        due = schedule.change_due(counters)
+        if self.payoffs and (due or finished or self.payoffs.due(counters)):
+            self.payoffs.estimate(schedule.weights(self.algorithm), counters, done=due or finished)
+            schedule.send_graph(self.algorithm)
         if due:
-            self.schedule.record(self.meter.take_returns())
+            schedule.record(self.meter.take_returns())
         if due and not finished:
-            self.schedule.change(counters, self.algorithm)
+            schedule.change(counters, self.algorithm)
 
-    def _tick(self, heard: bool) -> None:
-        now = time.monotonic()
+    def _tick(self) -> None:
+        now, heard, self._heard = time.monotonic(), self.meter.heard > self._heard, self.meter.heard
         if self._clock is not None:
             self.meter.counters.seconds += now - self._clock
         elif heard:  # the first sample's own time is unknown: take the update after it as its like
@@ -155,6 +179,7 @@ class Trainer:
             self._clock = now
         if heard:
             self._heard_at = now
+            self._vigil.progress()
 
     def _checkpoint(self) -> Checkpoint:
         return Checkpoint(self.writer.state(self.schedule), *self.schedule.saved(self.algorithm))
@@ -172,7 +197,14 @@ class Trainer:
         elif healthy > self._healthy:
             self._listener.notice(f"Replaced {healthy - self._healthy} runner(s).")
             self.meter.counters.runner_restarts += healthy - self._healthy
-        self._healthy = healthy
+        self._healthy, silence = healthy, self.algorithm.supply.pacer.silence
+        silent = {runner for runner, seconds in silence.items() if seconds >= PATIENCE_SECONDS}
+        if (new := sorted(silent - self._silent)) and len(silence) < healthy:
+            self._listener.notice(
+                f"No sample has come from {listed('runner', new)} for {silence[new[0]]:.0f} s. "
+                "Training goes on with the others."
+            )
+        self._silent = silent
         if time.monotonic() - self._heard_at > max(STALL_SECONDS, self._plan.config.resources.wait_seconds):
             self._save()
             raise RunError("No runner has answered for too long, so the run saved and stopped.")
@@ -213,7 +245,8 @@ class Trainer:
 
         give_up()
         kept.learner_restarts = lost.learner_restarts + 1
-        self.algorithm.replace_learners(give_up)
+        with self._vigil.waiting_for("a new learner to start"):
+            self.algorithm.replace_learners(give_up)
         self._begin(checkpoint)
 
 

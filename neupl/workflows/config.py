@@ -23,7 +23,7 @@ OTHER_SOURCES = {
 def config(
     config: str | Path | Config, overrides: Overrides = (), *, listener: Listener | None = None
 ) -> dict[str, Any]:
-    """Returns the settings by section, and tells them to `listener` as YAML, with each value's source."""
+    """Returns every setting that a run would get, by section. `listener` gets them as YAML, with sources."""
     changes = parse_overrides(overrides)
     written = load_config(config, changes)
     resolved, _ = resolved_for_its_game(written, Listener())

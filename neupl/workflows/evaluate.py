@@ -3,15 +3,17 @@
 import json
 from collections import Counter
 from collections.abc import Iterable
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from neupl.basics.errors import RunError, UserError
-from neupl.basics.files import make_folder, replace_text
+from neupl.basics.files import replace_text
 from neupl.basics.listener import Listener
 from neupl.basics.versions import library_versions
+from neupl.experiment.storage.address import Place, place_of
+from neupl.experiment.storage.places import as_argument, find_run, output_folder
 from neupl.settings.player_names import parse_player
 from neupl.workflows.exploit import Exploit, exploit_runs
 
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
     from neupl.evaluation.results import Results, RunResult
     from neupl.experiment.trained import TrainedRun
     from neupl.population.fixed import PlayerFactory
-    from neupl.report.page import Holes
+    from neupl.report.page import Holes, Opponents
 
 Paths = str | Path | Iterable[str | Path]
 DEFAULT_EPISODES, MAX_EPISODES = 1000, 10**8
@@ -46,6 +48,7 @@ def evaluate(
 
     `episodes` are for each pair: by default 1,000, or fewer in a large population.
     `versus` names fixed players, such as `random` or `script:my_bot:make`, for each run to play.
+    `exploit` trains opponents against the result: give True, or an `Exploit` with a budget.
     With `out`, also writes results.json, report.html, the tables and the figures there.
     """
     listener = listener or Listener()
@@ -60,7 +63,9 @@ def evaluate(
         )
     sides = [(own_paths, rival_paths)] if rival_paths else []
     settings = Evaluation(episodes, seed, exploit, versus, backend, address)
-    return evaluate_all([*own_paths, *rival_paths], sides, settings, out, listener)
+    return evaluate_all(
+        [*own_paths, *rival_paths], sides, settings, None if out is None else place_of(out), listener
+    )
 
 
 @dataclass(frozen=True)
@@ -71,13 +76,14 @@ class Evaluation:
     versus: str | Iterable[str] = ()
     backend: str | None = None
     address: str | None = None
+    varied: tuple[str, ...] | None = None  # in a sweep, its keys
 
 
 def evaluate_all(
     paths: list[Path],
     sides: list[tuple[list[Path], list[Path]]],
     settings: Evaluation,
-    out: str | Path | None,
+    out: Place | None,
     listener: Listener,
 ) -> dict[str, Any]:
     """Each of `sides` is two lists of these runs, to compare in pairs."""
@@ -87,31 +93,60 @@ def evaluate_all(
     opened = _open_all(paths, settings.backend, listener)
     trained, seed = list(opened.values()), settings.seed
     episodes = settings.episodes or min(map(_episodes_for, trained))
-    single = settings.episodes or DEFAULT_EPISODES  # for the figures that rest on one pair, or a few
-    fixed = _player_factories(players, trained[0], listener)
-    folder = None if out is None else make_folder(Path(out).expanduser())
-    from neupl.evaluation.assess import assess, compare, with_sides
-    from neupl.evaluation.versus import play_versus
-    from neupl.opponents.catalogue import mixture_of
+    fixed = [
+        _player_factories(players, run, listener if run is trained[0] else Listener()) for run in trained
+    ]
+    from neupl.evaluation.assess import assess
+    from neupl.evaluation.ranking import rank
 
-    assessed = [assess(run, episodes, seed, listener) for run in trained]
-    for run, result in zip(trained, assessed, strict=True) if fixed else ():
-        result.versus, result.ladder = play_versus(run, mixture_of(run), fixed, single, seed, listener)
-    holes, failure = _search(trained, assessed, settings, folder, listener)
-    rivals_of_all = {opened[path].name for path in sides[0][1]} if len(sides) == 1 else set()
-    results = _gather(trained[0], assessed, rivals_of_all, episodes, seed)
-    if sides:
-        results.comparisons = []
-        for side in sides:
-            own, rivals = ([opened[path] for path in each] for each in side)
-            results.comparisons.append(with_sides(compare(own, rivals, episodes, seed, listener), assessed))
-        results.comparison = results.comparisons[0]
-    if folder is not None:
-        _write(results, trained, holes, folder)
+    with nullcontext() if out is None else output_folder(out) as folder:
+        assessed = [assess(run, episodes, seed, listener) for run in trained]
+        own = {run.name: _own_opponents(run, listener) for run in trained}
+        for (path, run), result, others in zip(opened.items(), assessed, fixed, strict=True):
+            result.path = as_argument(path)
+            _play_fixed_players(run, result, others, own[run.name], settings, listener)
+        holes, failure = _search(trained, assessed, settings, folder, listener)
+        rivals = {opened[path].name for path in sides[0][1]} if len(sides) == 1 else set()
+        results = _gather(trained[0], assessed, rivals, episodes, settings)
+        _compare(results, [[[opened[path] for path in each] for each in side] for side in sides], listener)
+        results.ranking = None if settings.varied is None else rank(results, settings.varied)
+        if folder is not None:
+            _write(results, trained, holes, own, folder)
     if failure:
-        kept = f" The other results are in {folder / 'report.html'}." if folder else ""
+        kept = f" The other results are in {out / 'report.html'}." if out else ""
         raise RunError(f"{failure}{kept}")
     return results.as_json()
+
+
+def _play_fixed_players(
+    run: "TrainedRun",
+    result: "RunResult",
+    others: dict[str, "PlayerFactory"],
+    own: list["PlayerFactory"],
+    settings: Evaluation,
+    listener: Listener,
+) -> None:
+    """Adds the figures that rest on a few pairs, and so get the most episodes."""
+    from neupl.evaluation.adaptation import measure_adaptation
+    from neupl.evaluation.versus import play_itself, play_versus
+    from neupl.opponents.trained import mixture_of
+
+    episodes, seed = settings.episodes or DEFAULT_EPISODES, settings.seed
+    sampling = mixture_of(run, sharpness=1)  # a player that plays its best would repeat one game
+    result.first_seat = play_itself(run, sampling, min(episodes, DEFAULT_EPISODES), seed)
+    if others:
+        result.versus, result.ladder = play_versus(run, mixture_of(run), others, episodes, seed, listener)
+    if own:
+        result.adaptation = measure_adaptation(run, own, episodes, seed, listener)
+
+
+def _compare(results: "Results", sides: list[list[list["TrainedRun"]]], listener: Listener) -> None:
+    from neupl.evaluation.assess import compare, with_sides
+
+    if sides:
+        found = (compare(own, rivals, results.episodes, results.seed, listener) for own, rivals in sides)
+        results.comparisons = [with_sides(comparison, results.runs) for comparison in found]
+        results.comparison = results.comparisons[0]
 
 
 def _search(
@@ -139,7 +174,9 @@ def _search(
     return holes, None
 
 
-def _write(results: "Results", runs: list["TrainedRun"], holes: "Holes", folder: Path) -> None:
+def _write(
+    results: "Results", runs: list["TrainedRun"], holes: "Holes", own: "Opponents", folder: Path
+) -> None:
     from neupl.report.leftovers import earlier_files
     from neupl.report.page import write_report
 
@@ -147,16 +184,27 @@ def _write(results: "Results", runs: list["TrainedRun"], holes: "Holes", folder:
     replace_text(folder / "results.json", json.dumps(results.as_json(), indent=1, allow_nan=False))
     for path in earlier:
         path.unlink(missing_ok=True)
-    write_report(results, runs, holes, folder)
+    write_report(results, runs, holes, own, folder)
 
 
 def _player_factories(
     players: list[str], run: "TrainedRun", listener: Listener
 ) -> dict[str, "PlayerFactory"]:
-    from neupl.opponents.catalogue import open_opponent
+    from neupl.opponents.catalogue import opponent_for
 
-    game = run.config.game.model_copy(update={"name": run.game_name})
-    return {name: open_opponent(name, game, run.game, listener.notice).make_player for name in players}
+    return {name: opponent_for(run, name, listener.notice).make_player for name in players}
+
+
+def _own_opponents(run: "TrainedRun", listener: Listener) -> list["PlayerFactory"]:
+    """Of an adaptive agent. A run whose scripts are gone can still be evaluated in every other way."""
+    from neupl.opponents.catalogue import own_opponents
+
+    try:
+        opponents = own_opponents(run, listener.notice) if run.config.population.adaptive else []
+        return [each.make_player for each in opponents]
+    except UserError as error:
+        listener.notice(f"Warning: {run.name} cannot be played against its own opponents. {error}")
+        return []
 
 
 def _episodes_for(run: "TrainedRun") -> int:
@@ -175,8 +223,6 @@ def check_options(episodes: int | None, seed: int) -> None:
 
 
 def _paths(given: Paths) -> list[Path]:
-    from neupl.experiment.run_folder import find_run
-
     paths = [find_run(path).resolve() for path in ([given] if isinstance(given, str | Path) else given)]
     for path, count in Counter(paths).items():
         if count > 1:
@@ -205,31 +251,33 @@ def _shortest_name(path: Path, everyone: list[Path]) -> str:
 
 
 def _gather(
-    first: "TrainedRun", assessed: list["RunResult"], rivals: set[str], episodes: int, seed: int
+    first: "TrainedRun", assessed: list["RunResult"], rivals: set[str], episodes: int, settings: Evaluation
 ) -> "Results":
-    from neupl.evaluation.groups import group_runs
+    from neupl.evaluation.groups import group_a_sweep, group_runs
     from neupl.evaluation.matches import even
     from neupl.evaluation.results import GameFacts, Results
     from neupl.evaluation.warning_rules import warnings_for
 
     spec = first.game
-    with closing(first.make_game(1, 0)) as today:  # a run of an earlier release has not stored this
-        safe = today.spec.random_is_safe
+    with closing(first.make_game(1, 0)) as today:  # the actions may have been named since
+        safe, actions = today.spec.random_is_safe, today.spec.actions
     for result in assessed:
         result.warnings = warnings_for(
             result, spec.max_return, even(episodes), shaped=spec.shaped, random_is_safe=safe
         )
     game = GameFacts(
         name=first.game_name,
-        actions=list(spec.actions),
+        actions=list(actions),
         summary=list(spec.summary),
         max_return=spec.max_return,
     )
-    groups = group_runs(assessed, rivals)
+    groups = (
+        group_runs(assessed, rivals) if settings.varied is None else group_a_sweep(assessed, settings.varied)
+    )
     return Results(
         game=game,
         episodes=even(episodes),
-        seed=seed,
+        seed=settings.seed,
         runs=assessed,
         groups=groups,
         versions=library_versions(),

@@ -8,14 +8,16 @@ from neupl.basics.listener import Listener
 from neupl.basics.quiet import lean_rllib_import
 from neupl.basics.user_code import also_look_in, as_users_own
 from neupl.envs.batched import GameSpec
-from neupl.experiment.checkpoints import Checkpoint, checkpoint_paths
+from neupl.experiment.checkpoints import Checkpoint
 from neupl.experiment.run_folder import RunFolder
-from neupl.settings.loading import with_full_options
+from neupl.settings.loading import load_config, with_full_options
 from neupl.settings.resolving import Resolved, resolve
 from neupl.settings.schema import Config
 from neupl.workflows.guesses import TOLD_IN_TRAINING, as_sentence
+from neupl.workflows.inheriting import inherited_model, inherited_whitening, open_source, with_old_bounds
 
 if TYPE_CHECKING:
+    from neupl.experiment.trained import TrainedRun
     from neupl.learning.plan import TrainingPlan
     from neupl.opponents.catalogue import Opponent
 
@@ -35,9 +37,18 @@ def resolved_plan(config: Config, listener: Listener) -> tuple["TrainingPlan", R
 
 
 def resolved_for_its_game(config: Config, listener: Listener) -> tuple[Resolved, GameSpec]:
-    config = with_observed_options(with_full_options(config))
+    source = open_source(config) if config.init_from else None
+    inherited = inherited_model(config, source) if source else {}
+    config = with_observed_options(with_full_options(load_config(config, inherited)), source)
     game = _played(config, listener)
-    return resolve(config, game), game
+    if config.population.adaptive:
+        from neupl.opponents.catalogue import with_each_agent
+
+        config = load_config(config, {"population.opponents": with_each_agent(config.population.opponents)})
+    inherited |= (whitening := inherited_whitening(game, source) if source else {})
+    resolved = resolve(load_config(config, whitening), game)
+    resolved.sources.update(dict.fromkeys(inherited, "as in the run of init_from"))
+    return resolved, game
 
 
 def resumed_plan(config: Config, start: Checkpoint | None, listener: Listener) -> "TrainingPlan":
@@ -47,13 +58,14 @@ def resumed_plan(config: Config, start: Checkpoint | None, listener: Listener) -
     return _tried_plan(resolve(config, game).config.model_copy(update={"recipe": config.recipe}), game)
 
 
-def with_observed_options(config: Config) -> Config:
+def with_observed_options(config: Config, source: "TrainedRun | None" = None) -> Config:
     """With the game's options that random play finds, unless they are given. A run stores and keeps them."""
     from neupl.envs.catalogue import is_foreign
     from neupl.envs.probe import play_randomly
 
     game = config.game
     found = play_randomly(game.name, game.make).options if is_foreign(game.name) else {}
+    found = with_old_bounds(found, source) if source else found
     return config.model_copy(update={"game": game.model_copy(update={"options": found | game.options})})
 
 
@@ -80,11 +92,13 @@ def _tried_plan(config: Config, game: GameSpec) -> "TrainingPlan":
     from neupl.cluster.machine import this_machine
     from neupl.learning.plan import TrainingPlan
     from neupl.training.footprint import require_room
+    from neupl.training.schedule import first_graph
 
     plan = TrainingPlan(config, game)
     with as_users_own(config.model.name):
         require_room(plan, this_machine().memory)
     _try_network(plan)
+    first_graph(config)  # which tries a sampler of the user's own
     if config.rllib:
         with lean_rllib_import():
             from neupl.rllib.options import supported_rllib_keys
@@ -120,12 +134,11 @@ def _try_network(plan: "TrainingPlan") -> None:
         )
 
 
-def open_opponents(plan: "TrainingPlan", run: RunFolder | None, listener: Listener) -> list["Opponent"]:
-    """`population.opponents`. Another run is taken from this one's own copy, if it has one."""
-    from neupl.opponents.catalogue import open_opponent
+def opponents_of(plan: "TrainingPlan", run: RunFolder | None, listener: Listener) -> list["Opponent"]:
+    from neupl.opponents.catalogue import open_opponents
 
-    config, opened = plan.config, []
-    for number, name in enumerate(config.population.opponents, start=1):
-        copy = next(iter(checkpoint_paths(run.opponent(number))), None) if run else None
-        opened.append(open_opponent(name, config.game, plan.game, listener.notice, copy))
-    return opened
+    return open_opponents(plan.config.population.opponents, plan.config.game, plan.game, listener.notice, run)
+
+
+def with_opponents(plan: "TrainingPlan", opponents: list["Opponent"]) -> "TrainingPlan":
+    return replace(plan, fixed=tuple(opponent.make_player for opponent in opponents))

@@ -7,50 +7,47 @@ import sys
 import threading
 from collections.abc import Mapping
 from multiprocessing.connection import Connection, wait
-from pathlib import Path
 from typing import Any
 
 from neupl.basics.errors import RunError, UserError
 from neupl.basics.listener import Listener
-from neupl.experiment.run_folder import RunFolder
+from neupl.experiment.storage.address import Place
+from neupl.experiment.storage.places import run_at
 from neupl.settings.schema import Config
 from neupl.workflows.train import train
 
 
-def train_all(runs: Mapping[Path, Config], address: str | None, listener: Listener) -> None:
+def train_all(runs: Mapping[Place, Config], address: str | None, listener: Listener) -> None:
     if not runs:
         return
     from neupl.cluster.session import room_for_runs
 
-    room, resources = room_for_runs(next(iter(runs.values())), len(runs), address)
-    if room > 1:
+    kinds = {config.resources: config for config in runs.values()}  # a sweep may vary what runs ask for
+    rooms = {asked: room_for_runs(config, len(runs), address) for asked, config in kinds.items()}
+    if (room := min(room for room, _ in rooms.values())) > 1:
         listener.notice(f"Training {len(runs)} runs, {room} at a time.")
-        _in_processes(
-            {path: c.model_copy(update={"resources": resources}) for path, c in runs.items()},
-            room,
-            address,
-            listener,
-        )
+        placed = {path: c.model_copy(update={"resources": rooms[c.resources][1]}) for path, c in runs.items()}
+        _in_processes(placed, room, address, listener)
         return
     for number, (path, config) in enumerate(runs.items(), start=1):
         listener.notice(f"Run {number} of {len(runs)}: {path.name}")
         _start_or_resume(path, config, address, listener)
 
 
-def _start_or_resume(path: Path, config: Config, address: str | None, listener: Listener) -> None:
-    if RunFolder(path).holds_a_run():
+def _start_or_resume(path: Place, config: Config, address: str | None, listener: Listener) -> None:
+    if run_at(path).holds_a_run():
         adjustable = config.model_dump(include={"stop", "resources", "checkpoint", "log"})
-        train(overrides=adjustable, resume=path, address=address, listener=listener)
+        train(overrides=adjustable, resume=str(path), address=address, listener=listener)
     else:
-        train(config, out=path, address=address, listener=listener)
+        train(config, out=str(path), address=address, listener=listener)
 
 
-def _in_processes(runs: Mapping[Path, Config], room: int, address: str | None, listener: Listener) -> None:
+def _in_processes(runs: Mapping[Place, Config], room: int, address: str | None, listener: Listener) -> None:
     """A run's learner and Ray's driver each need a process to themselves."""
     from neupl.cluster.gpus import visible_gpus
 
     context, waiting = multiprocessing.get_context("spawn"), list(runs.items())
-    running: dict[Any, tuple[Path, Any]] = {}
+    running: dict[Any, tuple[Place, Any]] = {}
     gpus = visible_gpus()
     taken: dict[Any, str | None] = {}  # each child's GPU
     try:
@@ -72,7 +69,7 @@ def _in_processes(runs: Mapping[Path, Config], room: int, address: str | None, l
             process.join()
 
 
-def _relay(pipe: Any, path: Path, process: Any, listener: Listener) -> bool:
+def _relay(pipe: Any, path: Place, process: Any, listener: Listener) -> bool:
     """Pass on one message. False once the run is over."""
     try:
         message = pipe.recv()
@@ -98,7 +95,7 @@ class _ToParent(Listener):
             return  # the parent is gone, and `_child` is already leaving
 
 
-def _child(pipe: Connection, path: Path, config: Config, address: str | None, gpu: str | None) -> None:
+def _child(pipe: Connection, path: Place, config: Config, address: str | None, gpu: str | None) -> None:
     if gpu is not None and config.resources.learners <= 1:
         os.environ["CUDA_VISIBLE_DEVICES"] = gpu
 

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from neupl.basics.errors import UserError
-from neupl.basics.files import make_folder, replace_bytes
 from neupl.basics.listener import Listener
-from neupl.experiment.run_folder import find_run
+from neupl.experiment.storage.address import returned
+from neupl.experiment.storage.places import find_run, output_file, write_file
+from neupl.settings.player_names import short_names
 from neupl.workflows.evaluate import check_options
 
 
@@ -14,27 +14,36 @@ def watch(
     agents: tuple[int, int] | None = None,
     *,
     out: str | Path,
+    versus: str | None = None,
     seed: int = 0,
     backend: str | None = None,
     listener: Listener | None = None,
-) -> Path:
-    """Agent 0 is the random player. By default the last agent plays the one before it."""
-    listener, file, path = listener or Listener(), Path(out).expanduser(), find_run(run)
+) -> Path | str:
+    """Records one episode. By default the last agent plays the one before it; agent 0 is the random player.
+
+    `versus` names a fixed player to take the second one's place. An adaptive agent plays its first opponent.
+    """
+    listener, file, path = listener or Listener(), output_file(out, ".gif"), find_run(run)
     check_options(1, seed)
-    if file.suffix.lower() != ".gif" or file.is_dir():
-        raise UserError(f"--out must be a file whose name ends in .gif, not {file}.")
+    from neupl.evaluation.assess import arena_of
     from neupl.experiment.trained import open_run
+    from neupl.opponents.catalogue import opponent_for, own_opponents
     from neupl.report.replay import player_name, record
 
     trained = open_run(path, listener.notice)
+    trained = trained.on_backend(backend) if backend else trained
     first, second = agents or (trained.size, trained.size - 1)
     for agent in (first, second):
         trained.require_agent(agent)
-    replay = record(trained.on_backend(backend) if backend else trained, first, second, seed)
-    make_folder(file.parent)
-    replace_bytes(file, replay.gif)
+    fixed = [opponent_for(trained, versus, listener.notice)] if versus else []
+    if trained.config.population.adaptive and not (versus or agents):
+        fixed = own_opponents(trained, listener.notice)
+    name = short_names([fixed[0].name])[0] if fixed else player_name(second)
+    arena = arena_of(trained)._replace(fixed=tuple(each.make_player for each in fixed[:1]))
+    replay = record(trained, first, -1 if fixed else second, seed, arena, name)
+    write_file(file, replay.gif)
     listener.notice(
         f"Wrote {file}: {player_name(first)} earns {replay.first_return:+z.3g} against "
-        f"{player_name(second)} in {replay.frames} frames."
+        f"{name} in {replay.frames} frames."
     )
-    return file
+    return returned(file)

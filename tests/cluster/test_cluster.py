@@ -63,6 +63,14 @@ def test_a_request_that_the_cluster_cannot_meet_says_what_is_asked_and_what_is_t
     assert re.search(r"asks for 80 CPUs .* of 4 CPUs.* Waiting up to 1 s", output)
 
 
+def test_a_trial_runs_on_the_cluster_and_only_with_its_token(cluster, monkeypatch):
+    trial = ["check", "paper-cluster", "--trial", "--address", cluster.address, "resources.env_runners=1"]
+    output = cluster.neupl(*trial, "resources.learners=1").finish()
+    assert "as a remote actor" in output and output.endswith("Nothing would stop it.\n")
+    monkeypatch.setitem(cluster.environment, "RAY_AUTH_TOKEN", "another")
+    assert "Set RAY_AUTH_TOKEN" in cluster.neupl(*trial).finish(status=2)
+
+
 def test_a_study_trains_side_by_side_where_there_is_room(cluster):
     settings = [
         *SMALL,

@@ -115,7 +115,7 @@ def test_a_clusters_gpu_that_fails_its_trial_is_kept_from_learners():
 
 def test_a_start_that_fails_leaves_the_folder_free(shared_ray, tmp_path, monkeypatch):
     with monkeypatch.context() as broken, pytest.raises(ZeroDivisionError):
-        broken.setattr(PopulationAPPO, "_update", lambda *_: 1 / 0)
+        broken.setattr(PopulationAPPO, "_finished_updates", lambda *_: 1 / 0)
         neupl.train("quick", SMALL, out=tmp_path)
     assert metrics(neupl.train("quick", SMALL, out=tmp_path))
 
@@ -129,11 +129,11 @@ def test_the_wait_for_a_new_learner_ends_by_itself_or_by_a_signal(train, monkeyp
             signal.pthread_kill(main, signal.SIGINT)
         released.wait(60)
 
-    def lose_the_learner(algorithm, batch):
+    def lose_the_learner(algorithm):
         object.__setattr__(algorithm.config, "build_learner_group", never_built)
         raise LearnerLost
 
-    monkeypatch.setattr(PopulationAPPO, "_update", lose_the_learner)
+    monkeypatch.setattr(PopulationAPPO, "_finished_updates", lose_the_learner)
     monkeypatch.setattr(trainer, "REPLACEMENT_SECONDS", 50 if interrupted else 0.3)
     with pytest.raises(KeyboardInterrupt) if interrupted else pytest.raises(neupl.RunError, match="No new"):
         train()

@@ -2,37 +2,38 @@
 
 import json
 import re
+import runpy
 import shlex
 import shutil
+from contextlib import chdir
 
 import numpy as np
 import pytest
 
 import neupl
+from neupl.cli.commands import app
+from neupl.cli.options import spread_lists
 from neupl.settings.schema import Config
-from tests.helpers import ROOT, SMALL, blocks, command, metrics, python
+from tests.helpers import ROOT, blocks, command, metrics, python
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def test_the_example_of_playing_a_population_runs_without_ray(tmp_path):
-    code = blocks("evaluation.md", "python")[0] + "import sys; print('ray' in sys.modules, env.agents)"
+    code = blocks("using.md", "python")[0] + "import sys; print('ray' in sys.modules, env.agents)"
     assert python(code, tmp_path).endswith("False []\n")
 
 
-@pytest.mark.parametrize(("page", "index"), [("evaluation.md", 1), ("matrix.md", 0), ("games.md", 0)])
+@pytest.mark.parametrize(("page", "index"), [("matrix.md", 0), ("games.md", 0)])
 def test_the_python_examples_run(page, index, tmp_path):
     assert python(blocks(page, "python")[index], tmp_path).strip()
 
 
-def test_the_tutorial_gets_from_a_file_to_an_exported_player(tmp_path):
+def test_the_tutorial_gets_from_a_file_to_an_exported_player(hasty, tmp_path):
     game, play, ship = blocks("tutorial.md", "python")
     assert len(game.splitlines()) <= 40
     (tmp_path / "standoff.py").write_text(game)
-    shorter = {"train": SMALL, "evaluate": ("--episodes", 20, "--exploit-steps", 1000)}
-    for _, verb, *arguments in map(shlex.split, blocks("tutorial.md", "sh")[0].splitlines()):
-        done = command(verb, *arguments, *shorter.get(verb, ()), cwd=tmp_path)
-        assert done.returncode == 0, done.stderr
+    follow("tutorial.md", tmp_path, ["--exploit-steps", "1000"])
     assert "The search for an exploiter" in (tmp_path / "report/report.html").read_text()
     assert python(play, tmp_path).strip()
     same = """
@@ -44,11 +45,83 @@ np.testing.assert_allclose(chances(1, 2, seat=0), player.probabilities(inputs)[0
     assert python(ship + same, tmp_path).startswith("load")
 
 
-def test_the_readers_own_batched_game_and_network_train(tmp_path):
-    for name, code in zip(("pennies", "my_network"), blocks("own-games.md", "python")[1:], strict=True):
+def follow(page, folder, more=()):
+    """Runs each command of a guide in this process, on a tiny budget. `more` goes to each `evaluate`."""
+    tiny = ["resources.env_runners=0", "appo.train_batch_size=64", "stop.minutes=null", "stop.env_steps=4000"]
+    shorter = {"train": [*tiny, "resources.games_per_runner=4"], "evaluate": ["--episodes", "2", *more]}
+    shorter["study"] = [*tiny, "population.size=3", "--replicates", "1", "--episodes", "2"]
+    for _, verb, *arguments in map(shlex.split, "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()):
+        with chdir(folder):
+            app(spread_lists([verb, *arguments, *shorter.get(verb, ())]), standalone_mode=False)
+
+
+def test_the_guide_to_starting_from_a_run(shared_ray, tmp_path, capsys):
+    follow("init-from.md", tmp_path)
+    assert "will stay exactly" in (said := capsys.readouterr().out) and "other rules" in said
+
+
+def test_the_guide_to_samplers_and_a_run_that_outlives_its_module(shared_ray, tmp_path):
+    (module := tmp_path / "my_samplers.py").write_text(blocks("samplers.md", "python")[0])
+    follow("samplers.md", tmp_path)
+    groups = json.loads((tmp_path / "comparison/results.json").read_text())["groups"]
+    assert [group["name"] for group in groups] == ["FP", "PFSP", "my_samplers:hardest"]
+    neupl.train(None, ["stop.env_steps=9000"], resume=tmp_path / "runs/hardest")
+    module.unlink()
+    assert command("evaluate", "runs/hardest", "--episodes", 2, cwd=tmp_path).returncode == 0
+
+
+def test_the_guide_to_whether_training_works(hasty, tmp_path, capsys):
+    follow("is-it-working.md", tmp_path, ["--exploit-steps", "1000"])
+    assert "Confidence:" in capsys.readouterr().out
+    assert "The search for an exploiter" in (tmp_path / "report/report.html").read_text()
+
+
+def test_the_guides_to_the_paper_and_to_comparing_methods(shared_ray, tmp_path, capsys):
+    follow("compare.md", tmp_path)
+    assert "cannot rank the methods" in capsys.readouterr().out and (tmp_path / "pair/rpp.csv").exists()
+    follow("paper.md", tmp_path)
+    assert (tmp_path / "paper/figures/worst-case.pdf").exists()
+
+
+def test_the_guide_to_bots(shared_ray, tmp_path):
+    (tmp_path / "my_bot.py").write_text(blocks("opponents.md", "python")[0])
+    follow("opponents.md", tmp_path)
+    assert "script:my_bot:make" in metrics(tmp_path / "runs/against-my-bot")[-1]["versus"]
+
+
+def test_the_guide_to_adaptive_agents(shared_ray, tmp_path, capsys):
+    follow("adaptive.md", tmp_path)
+    assert "wrong prior" in capsys.readouterr().out
+    assert "scripts:rock" in python(blocks("adaptive.md", "python")[0], tmp_path)
+
+
+def test_the_guide_to_shipping_a_player(tmp_path, capsys):
+    follow("using.md", tmp_path)
+    assert "Wrote champion.onnx: 8 agents" in capsys.readouterr().out
+    code = blocks("using.md", "python")[1] + "import sys; print('torch' in sys.modules)"
+    assert python(code, tmp_path).endswith("False\n")
+
+
+def test_the_python_reference_is_current():
+    written = runpy.run_path(str(ROOT / "docs/python_reference.py"))["page"]()
+    assert written == (ROOT / "docs/python.md").read_text(), "run python docs/python_reference.py"
+
+
+def test_the_guide_to_sweeps(shared_ray, tmp_path, capsys):
+    follow("sweeps.md", tmp_path)
+    assert "behind the best" in capsys.readouterr().out
+    assert len((tmp_path / "sweep/ranking.csv").read_text().splitlines()) == 5
+
+
+def test_the_readers_own_batched_game_network_and_judge(shared_ray, tmp_path):
+    for name, code in zip(("pennies", "my_network", "judged"), blocks("extending.md", "python"), strict=True):
         (tmp_path / f"{name}.py").write_text(code)
-    own = shlex.split(blocks("own-games.md", "sh")[-1])[1:]
-    assert command(*own, *SMALL, cwd=tmp_path).returncode == 0
+    follow("extending.md", tmp_path)
+    (result,) = json.loads((tmp_path / "report/results.json").read_text())["runs"]
+    player = neupl.load(tmp_path / "runs/judged").agent(1)
+    heads = player.probabilities({"observation": np.eye(2), "action_mask": np.ones((2, 2))})[:, 0]
+    best_responses = [max(2 * chance - 1, 1 - 2 * chance) for chance in heads]
+    assert result["exact_exploitability"][0] == pytest.approx(np.mean(best_responses), abs=1e-5)
 
 
 JOINED_ACTIONS = """

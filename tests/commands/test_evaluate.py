@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import shlex
 import shutil
 import subprocess
 import sys
@@ -11,9 +12,10 @@ import pytest
 from PIL import Image, ImageSequence
 
 import neupl
-from neupl.evaluation.results import RunResult
+from neupl.evaluation.results import Results, RunResult
 from neupl.evaluation.warning_rules import warnings_for
 from neupl.experiment.checkpoints import checkpoint_paths
+from neupl.report.opening import opening
 from tests.helpers import ROOT, SMALL, browser_page, command
 
 NAMES = ("=1+1 é <b>bold", r"_cost $\x$ <script>alert(1)<", "plain", "[red]other")
@@ -146,6 +148,32 @@ def test_the_reader_can_hover_for_values_and_pick_a_pair(report):
         assert float(page.inner_text("#pair b")) == pytest.approx(run["payoffs"][0][2], rel=0.01)
         page.hover("#curve")
         assert page.inner_text("#tip").startswith("Mixture")
+
+
+def test_the_pairs_command_can_be_pasted_and_back_keeps_menus_and_figures_together(report, tmp_path):
+    with browser_page(viewport={"width": 1200, "height": 900}) as page:
+        page.goto((report[0] / "report.html").as_uri())
+        page.select_option("#run", "2")
+        assert page.locator("#rows text").all_text_contents() == ["1", "2", "3"]
+        assert page.locator("#columns text").all_text_contents() == ["R", "1", "2", "3"]
+        largest = np.abs(
+            np.column_stack([report[1]["runs"][2][key] for key in ("payoffs", "vs_random")])
+        ).max()
+        assert float(page.inner_text("#most")) == pytest.approx(largest, rel=0.01)
+        pasted = shlex.split(page.inner_text("#pair code"))
+        page.goto("about:blank")
+        page.go_back()
+        named = report[1]["runs"][int(page.input_value("#run"))]
+        assert shlex.split(page.inner_text("#pair code"))[2].endswith(named["name"])
+        assert all(word in page.text_content("#glossary") for word in ("Nash mixture", "No best response"))
+        assert page.inner_text("#next").startswith("neupl ")
+    assert command(*pasted[1:], cwd=tmp_path).returncode == 0 and (tmp_path / "replay.gif").exists()
+
+
+def test_the_opening_tells_a_run_that_learned_from_one_that_did_not(learned, barely_trained):
+    good, bad = (opening(Results(**neupl.evaluate(run, episodes=100))) for run in (learned, barely_trained))
+    assert good.outcome.startswith("Training worked") and good.command.endswith("--exploit --out exploited")
+    assert "not clearly worked" in bad.outcome and bad.command.startswith("neupl train --resume barely ")
 
 
 def test_a_seed_decides_the_numbers(learned):

@@ -6,10 +6,10 @@ import pytest
 
 import neupl
 from neupl.envs.probe import random_actions
-from neupl.experiment.run_folder import find_run
+from neupl.experiment.storage.places import find_run
 from neupl.experiment.trained import open_run
 from neupl.population.acting import by_seat
-from tests.helpers import ROOT, blocks, command, python
+from tests.helpers import ROOT
 
 STORED = ROOT / "tests/stored/version1"
 TINY = ("stop.env_steps=1", "appo.train_batch_size=64", "population.size=2")
@@ -54,12 +54,6 @@ def test_stored_runs_export(run, tmp_path):
 )
 def test_every_bundled_network_exports(train, settings, tmp_path):
     assert_agrees(train(*TINY, *settings), tmp_path / "model.onnx")
-
-
-def test_the_docs_play_an_episode_with_onnxruntime(tmp_path):
-    assert command("export", "champion", "--out", "champion.onnx", cwd=tmp_path).returncode == 0
-    code = blocks("using.md", "python")[1] + "import sys; print('torch' in sys.modules)"
-    assert python(code, tmp_path).endswith("False\n")
 
 
 def test_a_name_that_is_no_onnx_file_is_refused(tmp_path):

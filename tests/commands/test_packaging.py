@@ -5,9 +5,11 @@ import subprocess
 import sys
 
 import pytest
+import typer
 import yaml
 
-from tests.helpers import ROOT, SMALL, metrics
+from neupl.cli.commands import app
+from tests.helpers import ROOT, SMALL, blocks, metrics
 
 
 def run(*arguments, **options):
@@ -18,7 +20,7 @@ def run(*arguments, **options):
 
 def test_installed_from_a_wheel_or_a_git_url_it_trains_outside_the_checkout(tmp_path):
     source = tmp_path / "source"
-    unwanted = shutil.ignore_patterns(".*", "__pycache__", "runs", "build", "docs", "*.egg-info")
+    unwanted = shutil.ignore_patterns(".*", "__pycache__", "runs", "build", "docs", "site", "*.egg-info")
     shutil.copytree(ROOT, source, symlinks=True, ignore=unwanted)
     git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@localhost"]
     for arguments in (["init"], ["add", "."], ["commit", "-m", "test"]):
@@ -72,12 +74,26 @@ def test_the_compose_file_publishes_on_loopback_only_and_ray_knows_its_flags():
     assert [(flags["head"], flags["block"]) for flags in parsed] == [(True, True), (False, True)]
 
 
+def train_arguments(command):
+    """As neupl's own parser reads them."""
+    train = typer.main.get_command(app).commands["train"]
+    return train.make_context("train", shlex.split(command.partition("neupl train")[2])).params
+
+
+def test_the_slurm_script_goes_on_from_a_bucket():
+    script = blocks("clusters.md", "sh")[-1]
+    run("bash", "-n", input=script)
+    given = train_arguments(script.replace("\\\n", ""))
+    assert given["or_resume"] and given["out"].startswith("s3://") and given["address"] == "$head:6379"
+
+
 def test_the_kuberay_job_has_room_for_what_its_command_asks():
     from neupl.settings.loading import load_config
 
-    _, job = yaml.safe_load_all((ROOT / "docker/rayjob.yaml").read_text())
-    words = shlex.split(job["spec"]["entrypoint"])[2].replace(";", "").split()
-    asked = load_config("paper-cluster", [word for word in words if "=" in word]).resources
+    job = yaml.safe_load((ROOT / "docker/rayjob.yaml").read_text())
+    given = train_arguments(job["spec"]["entrypoint"])
+    assert given["or_resume"] and given["out"].startswith("s3://")
+    asked = load_config(given["arguments"][0], given["arguments"][1:]).resources
     learner, runners = job["spec"]["rayClusterSpec"]["workerGroupSpecs"]
     limits = [
         group["template"]["spec"]["containers"][0]["resources"]["limits"] for group in (learner, runners)

@@ -143,7 +143,7 @@ def test_continuous_actions_are_learned_and_served(train, tmp_path):
     )
     parts = json.loads(session.get_modelmeta().custom_metadata_map["parts"])[0]
     totals = np.zeros(50)
-    for episode in range(50):  # as docs/using.md says
+    for episode in range(50):  # as docs/onnx.md says
         inputs = player.inputs(seen, "near")
         for number, part in enumerate(parts):
             inputs["action_mask"] = np.isin(np.arange(8 * 63), part["outputs"])[None]

@@ -11,7 +11,8 @@ from neupl import envs
 from neupl.envs.probe import probe, random_actions
 from neupl.envs.rws import grid, meltingpot
 from neupl.envs.rws.terms import ROCK, SCISSORS, action_number
-from neupl.models.frames import encode_frames
+from neupl.kernels import standing_in
+from neupl.models.operations import encode_frames
 from neupl.population.matchmaking import Matchmaker
 from neupl.population.wrapper import PopulationEnv
 from tests.helpers import constant_policy, metrics
@@ -104,7 +105,8 @@ def test_the_fast_trunk_equals_torchs_own_convolutions_and_lstm(training):
     frames = seen["pixels"].flatten(0, 1).permute(0, 3, 1, 2) / 255
     hidden = trunk.pointwise(trunk.convolution(frames).relu()).relu().permute(0, 2, 3, 1).flatten(1)
     hidden = trunk.layers(torch.cat([hidden, seen["observation"].view(-1, 3)], 1))
-    plain, fast = trunk.lstm(hidden.view(-1, 4, 256))[0][:, -1], trunk(seen)
+    with standing_in():
+        plain, fast = trunk.lstm(hidden.view(-1, 4, 256))[0][:, -1], trunk(seen)
     torch.testing.assert_close(fast, plain)
     gradients = (torch.autograd.grad(y.square().mean(), list(trunk.parameters())) for y in (fast, plain))
     torch.testing.assert_close(*gradients)
@@ -114,11 +116,14 @@ def test_the_light_encoder_equals_a_layer_on_each_cells_middle_pixel():
     encoder, pixels = network_for("light", "rws", 3).encoder, stream_of_observations()["pixels"]
     plain = encoder.layer(encoder.patch(pixels[:, :, 1::3, 1::3] / 255).relu().flatten(2)).relu().flatten(1)
     torch.testing.assert_close(encoder(pixels), plain)
+    with standing_in():
+        torch.testing.assert_close(encoder(pixels), plain)
 
 
 def test_a_frame_in_a_stream_is_encoded_about_once():
     counts, pixels = [], stream_of_observations()["pixels"]
-    encode_frames(lambda frames: counts.append(len(frames)) or frames.flatten(1), True, pixels)
+    with standing_in():
+        encode_frames(lambda frames: counts.append(len(frames)) or frames.flatten(1), True, pixels)
     assert pixels.dtype == torch.uint8 and counts[0] <= len(pixels) + 3 * 9  # nine episodes begin
 
 

@@ -19,6 +19,9 @@ PROBABILITIES = {
     for name, chances in json.loads(file.read_text()).items()
 }
 
+THIRD = STORED.parent / "release0.3.0"
+PLAYED = json.loads((THIRD / "played.json").read_text())
+
 
 def departures(config):
     population, appo = config.population, config.appo
@@ -50,6 +53,35 @@ def test_it_resumes_with_the_settings_and_the_optimiser_that_it_had(shared_ray, 
     assert after.weights.keys() == before.weights.keys()
 
 
+def played(run):
+    """Each agent's probabilities over the first frames of a game, with its memory moving on."""
+    population, found = neupl.load(run), []
+    for number in range(1, population.size + 1):
+        env, player = population.make_env(), population.agent(number)
+        seen = env.reset(seed=0)[0]
+        for _ in range(4):
+            if env.agents:
+                found.append(player.probabilities(seen["player_0"]))
+                player(seen["player_0"])
+                seen = env.step({name: np.flatnonzero(own["action_mask"])[-1] for name, own in seen.items()})[
+                    0
+                ]
+    return found
+
+
+@pytest.mark.parametrize("name", PLAYED)
+def test_a_run_of_release_030_plays_as_it_did_and_goes_on_as_it_began(shared_ray, tmp_path, name):
+    np.testing.assert_allclose(played(THIRD / name), PLAYED[name], atol=1e-5)
+    run = shutil.copytree(THIRD / name, tmp_path / name)
+    before = load_newest(run / "checkpoints", print)
+    neupl.train(overrides=[f"stop.env_steps={2 * before.state.counters.env_steps}"], resume=run)
+    after = load_newest(run / "checkpoints", print)
+    for section in ("population", "model", "appo"):
+        assert getattr(after.state.config, section) == getattr(before.state.config, section)
+    assert after.state.counters.updates > before.state.counters.updates
+    assert neupl.evaluate(run, episodes=2)["runs"] and neupl.export(run, out=tmp_path / "model.onnx").exists()
+
+
 def test_a_study_goes_on_with_the_defaults_that_it_began_with(shared_ray, tmp_path):
     study = shutil.copytree(STORED / "study", tmp_path / "study")
     settings = [*SMALL, "model.options.actor_width=8", "model.options.critic_width=8", "stop.env_steps=2000"]
@@ -60,8 +92,9 @@ def test_a_study_goes_on_with_the_defaults_that_it_began_with(shared_ray, tmp_pa
         neupl.study("quick", [*settings, "appo.leniency=0.5"], replicates=2, out=study)
 
 
-def test_an_exported_model_of_release_020_and_todays_have_one_interface_and_play_alike(tmp_path):
-    run = STORED.parent / "release0.2.0/self-play"
+@pytest.mark.parametrize("name", ["release0.2.0/self-play", "release0.3.0/memory"])
+def test_an_earlier_exported_model_and_todays_have_one_interface_and_play_alike(name, tmp_path):
+    run = STORED.parent / name
     files = run.with_suffix(".onnx"), neupl.export(run, out=tmp_path / "today.onnx")
     old, new = (onnxruntime.InferenceSession(file) for file in files)
     for ends in (onnxruntime.InferenceSession.get_inputs, onnxruntime.InferenceSession.get_outputs):
@@ -69,15 +102,19 @@ def test_an_exported_model_of_release_020_and_todays_have_one_interface_and_play
     facts = [
         {k: json.loads(v) for k, v in each.get_modelmeta().custom_metadata_map.items()} for each in (old, new)
     ]
-    assert facts[0] == facts[1]
+    assert facts[0].items() <= facts[1].items()
     player = neupl.load(run).agent(2)
     inputs = player.inputs(neupl.load(run).make_env().reset(seed=0)[0]["player_0"])
     for session in (old, new):
-        np.testing.assert_allclose(session.run(None, inputs)[0], player.probabilities(inputs), atol=1e-5)
+        blank = {"memory": np.zeros((1, 4), np.float32)} if "memory" in name else {}
+        np.testing.assert_allclose(
+            session.run(None, inputs | blank)[0], player.probabilities(inputs), atol=1e-5
+        )
 
 
-def test_its_results_still_read():
-    stored = json.loads((STORED / "study/results.json").read_text())
+@pytest.mark.parametrize("folder", [STORED / "study", THIRD])
+def test_its_results_still_read(folder):
+    stored = json.loads((folder / "results.json").read_text())
     assert Results.model_validate(stored).as_json() == stored
 
 

@@ -16,8 +16,10 @@ from neupl.kernels.second_thread import in_pieces, with_second_thread
 from neupl.kernels.tiles import ADD, ADD_RELU, GATE
 from neupl.learning.loss import Coefficients, Outputs, Rows, appo_loss
 from neupl.models import make_network
+from neupl.models.belief import Belief
 from neupl.models.light import LightNetwork, Options
 from neupl.population.policies import network_policy, snapshot_policy
+from tests.helpers import shake
 
 
 @pytest.mark.parametrize("rows", [1, 7, 1500])
@@ -184,6 +186,22 @@ def test_the_compiled_loss_gives_torchs_value_and_gradients(normalize, trailing,
     assert [type(loss[0].grad_fn).__name__ for loss in losses] == ["_LossBackward", "AddBackward0"]
     found = [(*loss, *torch.autograd.grad(3 * loss[0], [logits, values])) for loss in losses]
     torch.testing.assert_close(*found, rtol=1e-4, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["independent", "shared", "paper"])
+def test_a_snapshot_with_a_belief_plays_as_torch_does_frame_after_frame(name, monkeypatch):
+    torch.manual_seed(0)
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 1)
+    network, rng = make_network(name, GameSpec(tuple("abc"), 7), 3, 3, memory=8), np.random.default_rng(0)
+    network.opponent_belief = Belief(3, 8, np.full(4, 0.25))
+    for _ in range(2):  # a later snapshot has the later weights
+        shake(network.parameters())
+        plain, fast = network_policy(network), snapshot_policy(network)
+        state = np.zeros((9, plain.size), np.float32)
+        for _ in range(3):
+            frame = {"observation": rng.random((9, 7), np.float32)}, state, rng.integers(1, 4, 9)
+            logits, state = plain.step(*frame)
+            torch.testing.assert_close(fast.step(*frame), (logits, state), rtol=1e-4, atol=1e-4)
 
 
 def test_a_weight_that_is_not_finite_shows_in_the_output():

@@ -16,6 +16,7 @@ from neupl.population.wrapper import PopulationEnv
 from neupl.settings.loading import load_config
 from neupl.settings.schema import Appo
 from neupl.workflows.planning import new_plan
+from tests.helpers import Counting, constant_policy
 
 PAYOFFS, LOGITS = torch.tensor([1.0, -2, 3]), torch.tensor([2.0, 1, -3])
 CARDS = slice(2, 5)  # in Kuhn poker's vector
@@ -96,3 +97,13 @@ def test_a_hidden_card_changes_no_probability_of_any_player(train, tmp_path, gam
 )
 def test_it_is_on_where_it_pays(config, central):
     assert new_plan(load_config(config)).config.model.options.get("central_critic") is central
+
+
+def test_after_a_time_limit_it_is_asked_only_about_a_situation_that_it_trains_on():
+    game = Counting(4, length=3, forced=(3,), truncate=True)  # what it shows at the end has one legal move
+    env = PopulationEnv(game, Matchmaker(np.zeros((1, 1))), constant_policy([1], 3), np.random.default_rng(0))
+    columns = Rollout(env, 1, 60, 2, 0.9, 1.0, True, central=True).sample().columns
+    ends = np.flatnonzero((columns["observation"][:-1, 1] == 2) & columns["loss_mask"][:-1])
+    assert len(ends) >= 12 and not columns["loss_mask"][ends + 1].any() and columns["discounts"][ends].all()
+    for key in ("observation", "action_mask", "other_observation", "other_move"):
+        np.testing.assert_array_equal(columns[key][ends + 1], columns[key][ends])

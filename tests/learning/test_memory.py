@@ -19,7 +19,7 @@ from neupl.population.matchmaking import Matchmaker
 from neupl.population.policies import Remembering, joined_policy, network_policy, snapshot_policy
 from neupl.population.wrapper import PopulationEnv
 from neupl.settings.schema import Game
-from tests.helpers import Counting
+from tests.helpers import Counting, shake
 
 NETWORKS = ["shared", "light", "independent", "paper", "tests.games.cues:Recurrent"]
 
@@ -27,9 +27,7 @@ NETWORKS = ["shared", "light", "independent", "paper", "tests.games.cues:Recurre
 def shaken(name, spec, agents=2, separate=False):
     torch.manual_seed(0)
     network = make_network(name, spec, agents, agents, separate=separate, memory=6)
-    with torch.no_grad():
-        for parameter in network.parameters():
-            parameter += 0.1 * torch.randn_like(parameter)
+    shake(network.parameters())
     return network.eval()
 
 
@@ -97,7 +95,7 @@ def test_the_learner_finds_the_probabilities_that_the_runner_played_with(name, g
     assert carried > 10
 
 
-def test_the_compiled_unroll_has_the_gradient_of_one_step_after_another():
+def test_the_compiled_and_the_plain_unroll_have_the_gradient_of_one_step_after_another():
     network = shaken("shared", GameSpec(("a", "b"), 5))
     features, memory, weights = torch.randn(50, 5), torch.randn(50, 6), torch.randn(50, 6)
     starts, agents = torch.isin(torch.arange(50), torch.tensor([0, 1, 20, 49])), 1 + (torch.arange(50) >= 20)
@@ -107,9 +105,9 @@ def test_the_compiled_unroll_has_the_gradient_of_one_step_after_another():
 
     with standing_in():
         fast = gradients(network.unroll(features, memory, starts, agents))
-    torch.testing.assert_close(
-        fast, gradients(PopulationNetwork.unroll(network, features, memory, starts, agents))
-    )
+    step_by_step = gradients(PopulationNetwork.unroll(network, features, memory, starts, agents))
+    torch.testing.assert_close(fast, step_by_step)
+    torch.testing.assert_close(gradients(network.unroll(features, memory, starts, agents)), step_by_step)
 
 
 def test_the_exact_judge_gives_each_situation_its_history():

@@ -77,7 +77,9 @@ def test_the_actor_cannot_depend_on_the_drawn_opponent_but_the_critic_does(model
 def test_leaving_out_forced_rows_changes_no_probability():
     state, batch = learner_and_batch()
     plain = masked(state.networks.trained(batch, batch["agents"]), batch["action_mask"])
-    torch.testing.assert_close(state.networks(batch)[0].softmax(1), plain.softmax(1))
+    skipping = masked(state.networks(batch)[0], batch["action_mask"])
+    assert len(batch["choosing"]) < len(plain)
+    torch.testing.assert_close(skipping.softmax(1), plain.softmax(1))
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -1,4 +1,5 @@
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
@@ -9,11 +10,13 @@ from torch import nn
 import neupl
 from neupl.envs import make_batched
 from neupl.envs.probe import random_vectors
+from neupl.kernels import standing_in
 from neupl.models import make_network
 from neupl.models.per_agent import PerAgentMLP
 from neupl.models.whitening import Whitening
 from neupl.population.acting import by_seat
 from neupl.population.policies import network_policy, snapshot_policy
+from tests.helpers import shake
 
 
 def network_for(name, game, agents):
@@ -57,10 +60,13 @@ def test_with_row_length_every_row_is_as_loud_an_input():
 
 
 @pytest.mark.parametrize("present", [[0, 1, 2, 3, 4, 5], [4], [1, 5]])
-def test_one_batched_product_equals_a_network_for_each_agent(present):
+@pytest.mark.parametrize("rows", [1, 40, 333])
+@pytest.mark.parametrize("way", [nullcontext, standing_in])
+def test_one_batched_product_equals_a_network_for_each_agent(present, rows, way, monkeypatch):
     torch.manual_seed(0)
-    batched, inputs = PerAgentMLP(6, 5, 7, 3), torch.randn(40, 5)
-    indices = torch.tensor(present)[torch.randint(len(present), (40,))]
+    monkeypatch.setattr("neupl.kernels.mlps.fits", lambda *_: False)  # as for very wide networks
+    batched, inputs = PerAgentMLP(6, 5, 7, 3), torch.randn(rows, 5)
+    indices = torch.tensor(present)[torch.randint(len(present), (rows,))]
     (first, second), (first_bias, second_bias) = batched.weights, batched.biases
     plain = torch.stack(
         [
@@ -68,16 +74,17 @@ def test_one_batched_product_equals_a_network_for_each_agent(present):
             for x, i in zip(inputs, indices, strict=True)
         ]
     )
-    outputs = batched(inputs, indices)
+    with way():
+        outputs = batched(inputs, indices)
     torch.testing.assert_close(outputs, plain)
     parameters = list(batched.parameters())
-    torch.testing.assert_close(*(torch.autograd.grad(y.square().sum(), parameters) for y in (outputs, plain)))
+    torch.testing.assert_close(
+        *(torch.autograd.grad(y.square().mean(), parameters) for y in (outputs, plain))
+    )
 
 
 def shaken(network):
-    with torch.no_grad():
-        for parameter in network.parameters():
-            parameter += 0.1 * torch.randn_like(parameter)
+    shake(network.parameters())
     return network.eval()
 
 

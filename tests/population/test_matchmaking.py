@@ -70,7 +70,8 @@ def test_evaluation_plays_the_true_game(barely_trained, monkeypatch):
 @pytest.mark.parametrize(
     ("config", "expected"),
     [
-        ("quick", [True, True, True]),
+        ("quick", [False, True, True]),
+        ("tinyfighter", [True, True, True]),
         ("rws", [True, True, False]),
         ("kuhn", [False, False, False]),
         ("paper-tinyfighter", [False, False, False]),

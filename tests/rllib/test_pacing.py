@@ -1,7 +1,6 @@
 """The training step itself, with stand-ins for runners and learner, on a clock that only they move."""
 
-from collections import deque
-from itertools import count
+from itertools import count, product
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,20 +9,22 @@ import pytest
 from neupl.experiment.checkpoints import Counters
 from neupl.learning.meter import RunMeter
 from neupl.learning.samples import Episodes, Sample
-from neupl.rllib import algorithm
+from neupl.rllib import algorithm, supply
+from neupl.rllib.learner import Update
 from neupl.rllib.pacing import Pacer
 from neupl.settings.schema import Resources
 from tests.helpers import metrics
 
 UPDATE_SECONDS, FRAMES = 0.01, 100
 SAMPLE = Sample({}, FRAMES, FRAMES, Episodes(*np.zeros((4, 0), int)), np.full((4, 1), 60.0))
+UPDATE = Update({"total_loss": 0.0}, {"graph": np.zeros(1)})
 
 
 class StandIns:
     """The runners' group, the clock, and the private parts of RLlib that look into the group."""
 
     def __init__(self, runners, seconds, stuck=()):
-        self.now, self.played, self.requests = 0.0, 0, {}
+        self.now, self.played, self.requests, self.stored = 0.0, 0, {}, []
         self.runners, self.seconds, self.stuck = range(1, runners + 1), seconds, stuck
         self.rng, self.numbers = np.random.default_rng(0), count()
 
@@ -47,8 +48,12 @@ class StandIns:
             took += 1e6 * (runner in self.stuck and not kwargs["warm_up"])
             self.requests[next(self.numbers)] = (runner, free + took, None if kwargs["warm_up"] else reply)
 
-    def wait_for_a_reply(self, group, seconds):
-        self.now = max(self.now, min([self.now + seconds, *(done for _, done, _ in self.requests.values())]))
+    def wait_for_a_reply(self, groups, seconds):
+        times = [done for _, done, _ in self.requests.values()] + [each.done for each in groups[1:]]
+        self.now = max(self.now, min([self.now + seconds, *times]))
+
+    def learner_replies(self, learner):
+        return [UPDATE] * (learner.done <= self.now)
 
     def fetch_ready_async_reqs(self, tags):
         ready = [self.requests.pop(n) for n, (_, done, _) in list(self.requests.items()) if done <= self.now]
@@ -56,36 +61,47 @@ class StandIns:
         return [(runner, reply) for runner, _, reply in ready]
 
 
-def simulate(monkeypatch, group, updates=3000):
-    for name in ("time", "private"):
-        monkeypatch.setattr(algorithm, name, group)
-    monkeypatch.setattr(algorithm.ray, "put", lambda value: value)
+class Learner:
+    def __init__(self, clock, is_local, seconds):
+        self.clock, self.is_local, self.seconds = clock, is_local, seconds
+
+    def __len__(self):
+        return 1
+
+    def update(self, **_):
+        self.done = self.clock.now + self.seconds
+        self.clock.now = self.done if self.is_local else self.clock.now
+        return [UPDATE] * self.is_local
+
+
+def simulate(monkeypatch, group, updates=3000, remote=False, per_batch=1, seconds=UPDATE_SECONDS):
+    for module, name in product((algorithm, supply), ("time", "private")):
+        monkeypatch.setattr(module, name, group)
+    monkeypatch.setattr(supply.ray, "put", lambda value: group.stored.append(value) or value)
     meter, loop = RunMeter(Counters(), 1, 1), object.__new__(algorithm.PopulationAPPO)
-
-    def update(batch):
-        group.now += UPDATE_SECONDS
-        meter.add_update(batch, {"total_loss": 0.0})
-
     loop.__dict__.update(
-        config=SimpleNamespace(num_env_runners=len(group.runners), num_learners=0),
-        env_runner_group=group,
-        _pacer=Pacer(1, Resources().queue_batches),
+        supply=supply.Supply(group, len(group.runners), per_batch, Resources().queue_batches, remote),
+        learner_group=Learner(group, not remote, seconds),
         _meter=meter,
-        _update=update,
         _enough=lambda: meter.counters.updates >= updates or group.now > 500,
-        _next=SimpleNamespace(shares=None),
-        **{"queue": deque(), "_unread": deque(), "_samples_per_batch": 1, "_warmed_up": False},
-        **{"weights": {}, "stream": 0, "_roster": None},
+        _settings=lambda: SimpleNamespace(shares=None, progress=0, updates=meter.counters.updates),
+        weights={},
+        _roster=None,
     )
+    loop.start_over(0)
+    loop._prepare_update()
     loop.training_step()
     meter.counters.seconds = group.now
     return meter.line()
 
 
 @pytest.mark.parametrize(("runners", "updates_a_sample"), [(8, 0.5), (8, 5), (80, 0.5), (80, 10), (80, 50)])
-def test_plenty_of_runners_keep_the_learner_busy_with_fresh_samples(monkeypatch, runners, updates_a_sample):
+@pytest.mark.parametrize("remote", [False, True])
+def test_plenty_of_runners_keep_the_learner_busy_with_fresh_samples(
+    monkeypatch, runners, updates_a_sample, remote
+):
     group = StandIns(runners, updates_a_sample * UPDATE_SECONDS)
-    line = simulate(monkeypatch, group)
+    line = simulate(monkeypatch, group, remote=remote)
     assert line["env_steps"] == 3000 * FRAMES > 0.98 * group.played
     assert line["policy_lag"] < 1.5 * updates_a_sample + 1
     assert line["learner_idle"] < 0.1 and len(line["runners"]) == runners
@@ -94,6 +110,14 @@ def test_plenty_of_runners_keep_the_learner_busy_with_fresh_samples(monkeypatch,
 def test_scarce_runners_are_never_idle(monkeypatch):
     line = simulate(monkeypatch, StandIns(8, 1.0), updates=800)
     assert line["frames_per_second"] > 0.95 * 8 * FRAMES
+
+
+def test_the_next_batch_is_gathered_while_a_remote_learner_works(monkeypatch):
+    """Four runners need as long for a batch as the learner does. In turns, the two would take twice that."""
+    group = StandIns(4, 0.1)
+    line = simulate(monkeypatch, group, updates=100, remote=True, per_batch=40, seconds=1.0)
+    assert line["seconds"] < 110
+    assert len(group.stored) <= 101, "the weights are stored once for each update, and not for each request"
 
 
 def test_runners_that_never_answer_do_not_hold_up_the_others(monkeypatch):

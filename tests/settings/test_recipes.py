@@ -63,7 +63,7 @@ def test_a_pinned_recipe_outranks_the_size_and_an_override_outranks_both():
     config = resolved(
         "short", ["population.size=3", "recipe=large-short-game", "appo.exploration=0.7"]
     ).config
-    assert (config.appo.early_softness, config.appo.exploration) == (0.5, 0.7)
+    assert (config.appo.vtrace_lambda, config.appo.exploration) == (0.8, 0.7)
     with pytest.raises(neupl.UserError, match="no recipe 'long-gaem'. Did you mean long-game"):
         neupl.config("quick", ["recipe=long-gaem"])
 
@@ -86,7 +86,7 @@ def test_each_printed_value_has_its_source():
     assert yaml.safe_load(text) == values
     lines = {line.partition(":")[0].strip(): line.partition("  # ")[2] for line in text.splitlines()}
     assert (lines["lr"], lines["gamma"], lines["grad_clip"]) == ("override", "config file", "base")
-    assert lines["early_softness"].startswith("recipe large-short-game: a sharp early agent")
+    assert lines["exploration"].startswith("recipe large-short-game: a best response must")
     assert lines["reward_scale"].startswith("formula") and "size is 20" in lines["recipe"]
 
 

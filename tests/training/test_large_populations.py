@@ -16,6 +16,7 @@ from neupl.training.schedule import Concurrent, first_graph
 from neupl.workflows.planning import new_plan
 from tests.helpers import metrics
 
+SEQUENTIAL = "population.schedule=sequential"
 CHANCES = np.array([0.9, 0.098, 0.002])
 
 
@@ -45,7 +46,7 @@ def test_logged_returns_and_entropy_stay_the_policys():
 
 
 def test_agents_settle_in_order_and_none_ever_stops_training():
-    config = new_plan(load_config("large", ["population.schedule=concurrent", "stop.env_steps=1000"])).config
+    config = new_plan(load_config("large", ["stop.env_steps=1000"])).config
     schedule = Concurrent(config, first_graph(config), {})
     start, middle, end = (schedule.progress_of_agents(Counters(env_steps=at)) for at in (0, 500, 1000))
     assert not start.any() and end == pytest.approx(1)
@@ -79,14 +80,15 @@ def test_size_alone_brings_the_settings_and_the_user_has_the_last_word():
 @pytest.mark.parametrize("model", ["shared", "independent", "paper"])
 def test_a_sequential_learner_holds_as_much_for_129_agents_as_for_6(model):
     plans = (
-        new_plan(load_config("large", [f"population.size={n}", f"model.name={model}"])) for n in (6, 129)
+        new_plan(load_config("large", [SEQUENTIAL, f"population.size={n}", f"model.name={model}"]))
+        for n in (6, 129)
     )
     few, many = (sum(map(torch.numel, plan.make_network().parameters())) for plan in plans)
     assert many < 2.5 * few, "only what tells the opponents apart grows"
 
 
 def test_twenty_agents_in_sequence_come_near_exact_responses(train):
-    settings = ["population.size=20", "stop.env_steps=2e6", "appo.train_batch_size=1024"]
+    settings = [SEQUENTIAL, "population.size=20", "stop.env_steps=2e6", "appo.train_batch_size=1024"]
     run = train(*settings, "resources.env_runners=2", config="large")
     result = neupl.evaluate(run, episodes=2)["runs"][0]
     assert result["exact_exploitability"][-1] < 1.5 * result["exact_reference"][-1]

@@ -90,7 +90,11 @@ def test_a_study_compares_each_pair_of_its_samplers(shared_ray, tmp_path):
     results["comparisons"][0] |= {"rpp_ci90_t": [0.03534, 0.03734], "exploitability_gap_ci90_t": [0.14, 0.16]}
     first, _, _ = verdict(Results.model_validate(results))["Comparison"].splitlines()
     assert first.startswith("Each wins on one measure, FP against AFP.")
-    assert "favours FP (+0.036; 98.33% t-interval +0.030 to +0.042); exploitability favours AFP (+" in first
+    assert "favours FP (FP against AFP: +0.036; 98.33% t-interval +0.030 to +0.042)" in first
+    assert "exploitability favours AFP (FP minus AFP: +0.15;" in first, "the sign is that of the table"
+    assert (tmp_path / "figures/differences.png").exists()
+    details = (tmp_path / "report.html").read_text().partition("The figures of each mixture")[2]
+    assert all(f"<h3>{sampler}-seed1</h3>" in details for sampler in ("fp", "afp", "self"))
     for samplers, words in (
         (["fp"], "two or more"),
         (["fp", "fp"], "each once"),

@@ -1,4 +1,4 @@
-"""The Nash sampler: row t is a Nash mixture of the estimated payoffs among agents 1..t-1."""
+"""Estimating the agents' payoff table as a run trains, for a sampler that follows it."""
 
 import time
 
@@ -6,17 +6,17 @@ import numpy as np
 
 from neupl.basics.arrays import Arrays, FloatArray
 from neupl.evaluation.matches import Arena, play_matches
-from neupl.evaluation.metrics import nash_mixture
 from neupl.experiment.checkpoints import Counters
 from neupl.experiment.trained import load_weights
 from neupl.learning.plan import TrainingPlan
 from neupl.population.policies import snapshot_policy
+from neupl.population.samplers import sampled_row
 from neupl.training.schedule import Concurrent
 
 PATIENCE = 4  # times as long as an estimate took, at least, is spent training before the next
 
 
-class NashSampler:
+class PayoffEstimates:
     """Plays matches in the driver. Training's own episodes never pair agents that the graph keeps apart."""
 
     def __init__(self, plan: TrainingPlan, schedule: Concurrent) -> None:
@@ -29,17 +29,24 @@ class NashSampler:
         waited = counters.seconds - self._schedule.state.get("estimated_at", 0.0)
         return waited >= max(self._plan.config.population.nash_seconds, PATIENCE * self._took)
 
-    def estimate(self, weights: Arrays, counters: Counters, last: bool = False) -> None:
-        """At the end only the last mixture moves: the other rows stay what the agents trained against."""
-        schedule, began, size = self._schedule, time.monotonic(), len(self._payoffs)
-        agents = np.flatnonzero(schedule.training) + 1
-        pairs = np.array([(agent, other) for agent in agents for other in range(1, agent)])
+    def estimate(self, weights: Arrays, counters: Counters, done: bool) -> None:
+        """Then the sampler gives new rows to the agents in training, and to the one after them.
+
+        Agents that are `done` keep the rows that they trained against.
+        """
+        schedule, began = self._schedule, time.monotonic()
+        training = np.flatnonzero(schedule.training) + 1
+        # Frozen agents are measured once, when they were in training or came from another run.
+        measured = training if "payoffs" in schedule.state else range(1, training[-1] + 1)
+        pairs = np.array([(agent, other) for agent in measured for other in range(1, agent)])
         if len(pairs):
             rows, columns = pairs.T - 1
             self._payoffs[rows, columns] = self._play(weights, pairs, counters.env_steps)
             self._payoffs[columns, rows] = -self._payoffs[rows, columns]
-        for t in agents[-1:] if last else agents:
-            schedule.graph[t] = np.pad(nash_mixture(self._payoffs[:t, :t]), (0, size - t))
+        for agent in range(training[-1] + 1 if done else max(2, training[0]), training[-1] + 2):
+            schedule.graph[agent - 1] = sampled_row(
+                self._plan.config.population.sampler, agent, self._payoffs
+            )
         self._took = time.monotonic() - began
         schedule.state |= {"payoffs": self._payoffs.tolist(), "estimated_at": counters.seconds + self._took}
 

@@ -1,0 +1,96 @@
+"""Copying a run's newest checkpoint to a bucket, with the logs as they stood at that checkpoint."""
+
+from pathlib import Path
+
+from neupl.experiment.checkpoints import NAME, STATE, TRAINER, WEIGHTS, State, checkpoint_paths
+from neupl.experiment.run_folder import CHECKPOINTS, CONFIG, METRICS, OPPONENTS, TENSORBOARD, RunFolder
+from neupl.experiment.storage.address import Address
+from neupl.experiment.storage.download import TAIL, whole_checkpoints
+from neupl.experiment.storage.lease import Lease
+
+# A store cannot append, so a long metrics.jsonl is sent whole only once for each this many of its bytes.
+BYTES_A_PIECE = 2**20
+
+
+class Uploader:
+    """Whenever it is cut off, the address holds a run that can be resumed."""
+
+    def __init__(self, run: RunFolder, address: Address, lease: Lease) -> None:
+        """What the folder holds now has come from the address."""
+        self._run, self._address, self._lease = run, address, lease
+        self._uploaded = self._version()
+        self._metrics_sent, self._pieces = -1, 0
+
+    def catch_up(self, ending: bool = False) -> None:
+        """Raises OSError while the store is away. At the `ending`, metrics.jsonl is left in one piece."""
+        newest, config = version = self._version()
+        if version == self._uploaded and not (ending and self._pieces):
+            return
+        if newest is not None:
+            files = {name: (newest / name).read_bytes() for name in (WEIGHTS, TRAINER, STATE)}
+            self._upload(newest.name, files, config, ending)
+        elif not config:
+            self._clear()
+        self._uploaded = version
+
+    def _version(self) -> tuple[Path | None, bytes]:
+        config = self._run.config.read_bytes() if self._run.config.exists() else b""
+        return next(iter(checkpoint_paths(self._run.checkpoints)), None), config
+
+    def _upload(self, name: str, files: dict[str, bytes], config: bytes, ending: bool) -> None:
+        state, stored = State.model_validate_json(files[STATE]), (self._address / CHECKPOINTS).sizes()
+        if config:
+            self._write(CONFIG, config)
+        for path in sorted((self._run.checkpoints / OPPONENTS).glob("*/step-*/*")):
+            if (relative := path.relative_to(self._run.checkpoints).as_posix()) not in stored:
+                self._write(f"{CHECKPOINTS}/{relative}", path.read_bytes())
+        self._upload_metrics(state.logs.get(METRICS, 0), ending)
+        self._upload_events({file: length for file, length in state.logs.items() if file != METRICS})
+        for file, data in files.items():  # the state comes last, and makes it a checkpoint
+            self._write(f"{CHECKPOINTS}/{name}/{file}", data)
+        # Any that is newer than this one was passed over as damaged.
+        older = [other for other in whole_checkpoints(stored) if other < name]
+        kept = {name, *older[: state.config.checkpoint.keep - 1]}
+        for other in filter(NAME.fullmatch, {file.partition("/")[0] for file in stored} - kept):
+            self._lease.confirm()
+            (self._address / CHECKPOINTS / other / STATE).delete()
+            (self._address / CHECKPOINTS / other).delete_folder()
+
+    def _upload_metrics(self, length: int, ending: bool) -> None:
+        sent, self._metrics_sent = self._metrics_sent, -1  # after a failure, the next try sends it whole
+        if ending or not 0 <= sent <= length or (self._pieces + 1) * BYTES_A_PIECE >= length:
+            self._write(METRICS, _part_of(self._run.metrics, 0, length))
+            if (self._address / TAIL).names():
+                (self._address / TAIL).delete_folder()
+            self._pieces = 0
+        elif length > sent:
+            self._pieces += 1
+            self._write(f"{TAIL}/{sent}", _part_of(self._run.metrics, sent, length))
+        self._metrics_sent = length
+
+    def _upload_events(self, lengths: dict[str, int]) -> None:
+        stored = (self._address / TENSORBOARD).sizes()
+        for name, length in lengths.items():
+            if stored.get(name) != length and (self._run.tensorboard / name).exists():
+                self._write(f"{TENSORBOARD}/{name}", _part_of(self._run.tensorboard / name, 0, length))
+        for name in stored.keys() - lengths.keys():
+            if name.endswith(".neupl"):  # logged after the checkpoint from which this trainer went on
+                (self._address / TENSORBOARD / name).delete()
+
+    def _clear(self) -> None:
+        """A start that failed has taken its files away, and leaves the address free too."""
+        self._lease.confirm()
+        for name in self._address.names() & {CHECKPOINTS, TENSORBOARD}:
+            (self._address / name).delete_folder()
+        for name in (METRICS, CONFIG):
+            (self._address / name).delete()
+
+    def _write(self, name: str, data: bytes) -> None:
+        self._lease.confirm()
+        (self._address / name).write(data)
+
+
+def _part_of(path: Path, start: int, end: int) -> bytes:
+    with path.open("rb") as file:
+        file.seek(start)
+        return file.read(end - start)

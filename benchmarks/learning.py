@@ -16,7 +16,8 @@ from neupl.evaluation.assess import arena_of
 from neupl.evaluation.matches import play_matches
 from neupl.experiment.trained import open_run
 from neupl.matrix import open_game
-from neupl.opponents.catalogue import mixture_of, open_opponent
+from neupl.opponents.catalogue import open_opponent
+from neupl.opponents.trained import mixture_of
 from neupl.settings.loading import load_config
 from neupl.settings.schema import Config, Resources
 
@@ -68,7 +69,7 @@ def tinyfighter_large(runs: Runs) -> Verdicts:
 
 
 def large(runs: Runs) -> Verdicts:
-    for run in runs.paired("large"):
+    for run in runs.paired("large", "population.schedule=sequential"):
         learned, reference = run["exact_exploitability"][-1], run["exact_reference"][-1]
         yield (
             f"{run['label']}: {learned:.3f}, with exact responses {reference:.3f}",

@@ -71,15 +71,16 @@ def closed_network(name: str) -> Iterator[list[str]]:
 class MiniCluster(ExitStack):
     """The head has no CPUs, so that all actors land on the workers. Only it sees `folder`."""
 
-    def __init__(self) -> None:
+    def __init__(self, cpus: int = 2) -> None:
+        """`cpus` are those that each worker offers."""
         super().__init__()
+        self._cpus = cpus
         self._name = f"neupl{secrets.token_hex(3)}"
         self.nodes: dict[int, psutil.Popen] = {}
         self.environment = {
             **{key: value for key, value in os.environ.items() if not key.lower().endswith("_proxy")},
             **ENVIRONMENT,
             "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "1",
-            "RAY_AUTH_MODE": "token",
             "RAY_AUTH_TOKEN": secrets.token_hex(16),
         }
 
@@ -120,7 +121,7 @@ class MiniCluster(ExitStack):
             command += [f"--dashboard-port={self.dashboard_port}", "--disable-usage-stats"]
             command += [f"--ray-client-server-port={_free_port()}"]
         else:
-            command += [f"--address={self.address}", "--num-cpus=2"]
+            command += [f"--address={self.address}", f"--num-cpus={self._cpus}"]
             hide = f'mount -t tmpfs none {shlex.quote(str(self.folder))} && exec "$@"'
             command = ["sh", "-c", hide, "sh", *command]
         log = self._scratch / f"node-{node}.log"
@@ -187,8 +188,8 @@ class Command:
             raise AssertionError(f"Exit status {self.process.returncode}, not {status}:\n{self.output}")
         return self.output
 
-    def wait_for(self, condition: Callable[[], Any], what: str) -> Any:
-        outcome = wait_for(lambda: condition() or self.process.poll() is not None, what)
+    def wait_for(self, condition: Callable[[], Any], what: str, seconds: float = 180) -> Any:
+        outcome = wait_for(lambda: condition() or self.process.poll() is not None, what, seconds)
         if not condition():
             raise AssertionError(f"It ended before {what}:\n{self.output}")
         return outcome

@@ -25,11 +25,9 @@ class Row(NamedTuple):
 
 
 def ours(name: str, config: str, *overrides: str, both: bool = False) -> dict[str, Row]:
-    """With `both`, also the release's row, and ours then goes without what the release lacks."""
-    plain = ["appo.drift_coeff=0", *["model.options.central_critic=false"] * (not config.startswith("paper"))]
-    rows = {name: Row("ours", [{"config": config, "overrides": [*overrides, *plain * both]}])}
-    earlier = Row("ours", [{"config": config, "overrides": overrides}], release=True)
-    return rows | ({f"{name}, the release": earlier} if both else {})
+    """With `both`, also the release's row."""
+    row = Row("ours", [{"config": config, "overrides": overrides}])
+    return {name: row} | ({f"{name}, the release": row._replace(release=True)} if both else {})
 
 
 def table_of(keys: str, *rows: tuple) -> list[dict[str, Any]]:
@@ -53,7 +51,7 @@ ROWS = {
     "PufferLib": Row("pufferlib_ppo", table_of("games threads", (2560, 2), (640, 2), (160, 2))),
     **ours("the paper's network", *PAPER, both=True),
     **ours("bfloat16", *PAPER, "resources.mixed_precision=true"),
-    **ours("shared", "tinyfighter", both=True),
+    **ours("shared", "tinyfighter", "model.options.central_critic=false", both=True),
     **ours("quick", "quick"),
     **ours("quick with memory", "quick", "model.memory=64"),
     **{
@@ -119,7 +117,7 @@ def report(found: dict[str, list[dict[str, float]]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--release", type=Path, metavar="FOLDER", help="a checkout of release 0.2.0")
+    parser.add_argument("--release", type=Path, metavar="FOLDER", help="a checkout of release 0.3.0")
     parser.add_argument("--sample-factory", metavar="PYTHON", help="of an environment that has it")
     parser.add_argument("--pufferlib", metavar="PYTHON", help="of an environment that has it")
     parser.add_argument("--search", action="store_true", help="first try every setting of the others")

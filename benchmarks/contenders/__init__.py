@@ -19,10 +19,11 @@ WARM_UP_SECONDS = 2.0
 RESULT = "RESULT "
 
 
-def serve(measure: Callable[..., Any]) -> None:
-    from neupl.basics.allocator import reuse_freed_memory
+def serve(measure: Callable[..., Any], peer: bool = True) -> None:
+    if peer:
+        from neupl.basics.allocator import reuse_freed_memory
 
-    reuse_freed_memory()  # our own trainer does, so the others may too
+        reuse_freed_memory()  # our own trainer does, so the others may too
     print(f"\n{RESULT}{json.dumps(measure(**json.loads(sys.argv[1])))}", flush=True)
 
 

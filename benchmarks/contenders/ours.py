@@ -45,4 +45,4 @@ def measure(seconds: float, config: str, overrides: list[str]) -> dict[str, floa
 
 
 if __name__ == "__main__":
-    serve(measure)
+    serve(measure, peer=False)

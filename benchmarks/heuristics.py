@@ -1,0 +1,142 @@
+"""Switches each of a recipe's heuristics off in turn, and prints the table of docs/recipes.md.
+
+Each result is kept in a file, so the same command goes on where it stopped. Start it once for each core.
+"""
+
+import argparse
+import json
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import neupl
+from neupl.cluster.session import ray_session
+from neupl.evaluation.assess import arena_of
+from neupl.evaluation.matches import play_matches
+from neupl.experiment.run_folder import RunFolder
+from neupl.experiment.trained import open_run
+from neupl.opponents.catalogue import open_opponent
+from neupl.opponents.trained import mixture_of
+from neupl.settings.schema import Config, Resources
+
+ONE_CORE = ["resources.env_runners=0", "resources.learner_threads=1", "stop.minutes=null"]
+FLOOR, NATURAL, EXPLORATION = "appo.floor_coeff", "appo.natural_coeff", "appo.exploration"
+SOFTNESS, SOFTENING, LENIENCY = "appo.early_softness", "population.warm_softening", "appo.leniency"
+RANDOM_GAMES, RANDOM_STARTS = "population.random_share", "population.anywhere_share"
+GOOFSPIEL = (
+    "game.name=openspiel:goofspiel game.options.num_cards=4 game.options.imp_info=true "
+    "game.options.points_order=descending"
+)
+Figures = dict[str, float]
+
+
+def exactly(run: Path) -> Figures:
+    return {"exploitability": [*RunFolder(run).read_metrics()][-1]["exact_exploitability"]}
+
+
+def by_exploiter(run: Path) -> Figures:
+    result = neupl.evaluate(run, episodes=60, exploit=neupl.Exploit(env_steps=6_000_000, memory=0))["runs"][0]
+    return {
+        "exploitability": result["exploiter"][-1]["return"],
+        "against random": float(np.dot(result["last_mixture"], result["vs_random"])),
+        "weakest response": min(result["within_population_exploitability"]),
+    }
+
+
+def by_tree_search(folder: Path) -> Figures:
+    run = open_run(folder)
+    search = open_opponent("mcts:100", run.config.game, run.game, print).make_player
+    arena = arena_of(run)._replace(fixed=(search, mixture_of(run)))
+    played = play_matches(arena, np.array([(-1, -2)]), 400, np.random.default_rng(0))
+    return {"exploitability": float(played.returns.mean[0])}
+
+
+class Trial(NamedTuple):
+    command: str  # what follows `neupl train`
+    judge: Callable[[Path], Figures]
+    heuristics: list[str]
+
+
+IN_A_LONG_GAME = [FLOOR, LENIENCY, RANDOM_GAMES, RANDOM_STARTS]
+TRIALS = {
+    "short-game": Trial("large population.size=11 stop.env_steps=5e6", exactly, [FLOOR]),
+    "large-short-game": Trial(f"large {SOFTNESS}=0.5", exactly, [FLOOR, EXPLORATION, SOFTNESS]),
+    "large-short-game:goofspiel": Trial(
+        f"large {GOOFSPIEL} {SOFTNESS}=0.5", exactly, [FLOOR, EXPLORATION, SOFTNESS]
+    ),
+    "large-short-game-sequential": Trial(
+        "large population.schedule=sequential", exactly, [FLOOR, EXPLORATION, SOFTNESS, SOFTENING]
+    ),
+    "large-short-game-sequential:goofspiel": Trial(
+        f"large {GOOFSPIEL} population.schedule=sequential population.size=33 stop.env_steps=11e6",
+        exactly,
+        [FLOOR, EXPLORATION, SOFTENING],
+    ),
+    "self-play-short-game": Trial("leduc stop.env_steps=15e6", exactly, [NATURAL, EXPLORATION]),
+    "self-play-plain-critic": Trial(
+        "leduc stop.env_steps=15e6 model.options.central_critic=false", exactly, [FLOOR]
+    ),
+    "long-game": Trial("tinyfighter stop.env_steps=14e6", by_exploiter, IN_A_LONG_GAME),
+    "large-long-game": Trial(
+        f"quick population.size=16 stop.env_steps=16e6 {SOFTNESS}=0.5 {EXPLORATION}=0.1 {LENIENCY}=0.6",
+        by_exploiter,
+        [*IN_A_LONG_GAME, EXPLORATION, SOFTNESS],
+    ),
+    "self-play-long-game": Trial("champion stop.env_steps=8e6", by_exploiter, IN_A_LONG_GAME),
+    "self-play-perfect-information": Trial(
+        "board stop.env_steps=2e6", by_tree_search, [NATURAL, RANDOM_STARTS]
+    ),
+    "large-long-game-sequential": Trial(
+        "quick population.size=16 population.schedule=sequential stop.env_steps=16e6",
+        by_exploiter,
+        [*IN_A_LONG_GAME, EXPLORATION, SOFTNESS, SOFTENING],
+    ),
+}
+
+
+def measure(recipe: str, off: str, seed: int, folder: Path) -> None:
+    """Unless another process has begun it."""
+    config, *overrides = TRIALS[recipe].command.split()
+    with suppress(FileExistsError):
+        folder.mkdir(parents=True)
+        try:
+            overrides += [
+                *ONE_CORE,
+                f"recipe={recipe.partition(':')[0]}",
+                f"seed={seed}",
+                *[f"{off}=0"] * bool(off),
+            ]
+            figures = TRIALS[recipe].judge(neupl.train(config, overrides, out=folder / "run"))
+            (folder / "figures.json").write_text(json.dumps(figures))
+        finally:
+            shutil.rmtree(folder / "run" if (folder / "figures.json").exists() else folder)
+
+
+def rows(out: Path) -> Iterator[str]:
+    for recipe, trial in TRIALS.items():
+        for off in ("", *trial.heuristics):
+            found = [json.loads(file.read_text()) for file in sorted(out.glob(f"{recipe}/{off}-*/*.json"))]
+            cells = [", ".join(f"{each[key]:.3g}" for each in found) for key in next(iter(found), ())]
+            yield f"| {' | '.join([recipe, off or 'nothing', *cells])} |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("recipes", nargs="*", default=list(TRIALS))
+    parser.add_argument("--seeds", type=int, nargs="*", default=[11, 12, 13])
+    parser.add_argument("--out", type=Path, default=Path("runs/heuristics"))
+    given = parser.parse_args()
+    with ray_session(Config(resources=Resources(env_runners=1)), None, print):  # an exploiter needs a runner
+        for recipe in given.recipes:
+            for off in ("", *TRIALS[recipe].heuristics):
+                for seed in given.seeds:
+                    measure(recipe, off, seed, given.out / recipe / f"{off}-{seed}")
+    print("\n".join(rows(given.out)))
+
+
+if __name__ == "__main__":
+    main()

@@ -31,10 +31,7 @@ def values_of(names: list[str]) -> str:
 def tables() -> str:
     files = recipe_files()
     names = sorted(files, key=lambda name: (name.startswith("self"), name.startswith("large"), name))
-    uses = [
-        [f"[`{name}`](../configs/recipes/{name}.yaml)", files[name].read_text().splitlines()[0].lstrip("# ")]
-        for name in names
-    ]
+    uses = [[f"`{name}`", files[name].read_text().splitlines()[0].lstrip("# ")] for name in names]
     return (
         f"{BEGIN}\n{table(['recipe', 'chosen for'], uses)}\n"
         f"### For FP, AFP and the other populations\n\n{values_of([n for n in names if 'self' not in n])}\n"

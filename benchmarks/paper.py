@@ -84,7 +84,7 @@ def main() -> None:
             "paper-network",
             settings,
             replicates=given.replicates,
-            exploit=neupl.Exploit(env_steps=EXPLOITERS_FRAMES),
+            exploit=neupl.Exploit(env_steps=EXPLOITERS_FRAMES, memory=0),
             out=given.out,
             listener=terminal,
         )

@@ -50,7 +50,7 @@ def by_exploiter(run: Path) -> Figures:
 def by_tree_search(folder: Path) -> Figures:
     run = open_run(folder)
     search = open_opponent("mcts:100", run.config.game, run.game, print).make_player
-    arena = arena_of(run)._replace(fixed=(search, mixture_of(run)))
+    arena = arena_of(run, search, mixture_of(run))
     played = play_matches(arena, np.array([(-1, -2)]), 400, np.random.default_rng(0))
     return {"exploitability": float(played.returns.mean[0])}
 

@@ -201,7 +201,7 @@ def boards(runs: Runs) -> Verdicts:
         runs.run("board", f"game.name=openspiel:{game}", f"seed={seed}", episodes=2)
         run = open_run(runs.last)
         bots = (open_opponent(name, run.config.game, run.game, print).make_player for name in least)
-        arena = arena_of(run)._replace(fixed=(mixture_of(run), *bots))
+        arena = arena_of(run, mixture_of(run), *bots)
         pairs = np.array([(-1, -2 - number) for number in range(len(least))])
         scores = (1 + play_matches(arena, pairs, 200, np.random.default_rng(0)).returns.mean) / 2
         for name, score in zip(least, scores, strict=True):

@@ -45,13 +45,13 @@ def print_results(content: dict[str, Any], out: str, paths: Sequence[str]) -> No
 
 def _run(run: RunResult, episodes: int, digits: int) -> None:
     print(f"\n{run.name}: {run.group}, {run.env_steps:,} frames, {episodes} episodes a pair")
-    if run.size <= MAX_PRINTED_AGENTS and not run.adaptation:
-        _payoffs(run, digits)
-    if not run.adaptation:
-        _mixtures(run, digits + 1)
     if run.adaptation:
         print()
         print_table(*adaptation_table(run.adaptation))
+    else:
+        if run.size <= MAX_PRINTED_AGENTS:
+            _payoffs(run, digits)
+        _mixtures(run, digits + 1)
     if run.exploiter:
         _attempts(run.exploiter[-1], digits + 1)
     if run.versus and run.ladder:

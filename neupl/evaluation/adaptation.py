@@ -31,7 +31,7 @@ def measure_adaptation(
     changes = {prior: Counter[int]() for prior in PRIORS}
     told = [partial(_Told, run, prior, truth, changes[prior]) for prior in PRIORS for truth in range(count)]
     pairs = -1 - np.array([(count + index, index % count) for index in range(len(told))])
-    arena, rng = arena_of(run)._replace(fixed=(*opponents, *told)), np.random.default_rng([seed, ADAPTATION])
+    arena, rng = arena_of(run, *opponents, *told), np.random.default_rng([seed, ADAPTATION])
     played = play_matches(arena, pairs, episodes, rng, progress_of(listener, "its own opponents"))
     means, errors = (part.reshape(len(PRIORS), count) for part in played.returns)
     last = max(frame for each in changes.values() for frame in (0, *each))

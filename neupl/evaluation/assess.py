@@ -15,6 +15,7 @@ from neupl.evaluation.metrics import Estimate
 from neupl.evaluation.results import Comparison, RunResult
 from neupl.evaluation.tables import cross_play, round_robin
 from neupl.experiment.trained import TrainedRun
+from neupl.population.fixed import PlayerFactory
 from neupl.population.graphs import with_random_player
 from neupl.population.samplers import follows_payoffs
 
@@ -98,8 +99,8 @@ def with_sides(comparison: Comparison, results: Sequence[RunResult]) -> Comparis
     return found
 
 
-def arena_of(run: TrainedRun) -> Arena:
-    return Arena(run.make_game, run.game.max_batch, run.policy)
+def arena_of(run: TrainedRun, *fixed: PlayerFactory) -> Arena:
+    return Arena(run.make_game, run.game.max_batch, run.policy, fixed)
 
 
 def progress_of(listener: Listener, label: str) -> Progress:

@@ -18,7 +18,7 @@ def rank(results: Results, varied: Sequence[str]) -> Ranking:
 
     The best is only known afterwards, so each gap to it counts as one of all the pairs of combinations.
     """
-    runs = [[run for run in results.runs if run.group == group.name] for group in results.groups]
+    runs = [results.runs_of(group) for group in results.groups]
     measure, lower_is_better, scores = _scores(results, runs)
     costs = scores if lower_is_better else -scores
     order, pairs = costs.mean(axis=1).argsort(kind="stable"), max(1, math.comb(len(runs), 2))

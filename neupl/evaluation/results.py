@@ -290,6 +290,9 @@ class Results(Record):
     ranking: Ranking | None = None  # of a sweep
     versions: dict[str, str]
 
+    def runs_of(self, group: Group) -> list[RunResult]:
+        return [run for run in self.runs if run.group == group.name]
+
     def as_json(self) -> dict[str, Any]:
         """A part that was not asked for, or cannot be computed, is left out; a missing interval is null."""
         content = self.model_dump(mode="json")

@@ -40,7 +40,7 @@ def play_versus(
         for other in players[:index]
         if (one, other) not in pairs and (other, one) not in pairs and (few or max(one, other) >= 0)
     ]
-    arena, rng = arena_of(run)._replace(fixed=tuple(fixed.values())), np.random.default_rng([seed, VERSUS])
+    arena, rng = arena_of(run, *fixed.values()), np.random.default_rng([seed, VERSUS])
     matches = play_matches(arena, np.array(pairs), episodes, rng, progress_of(listener, "fixed players"))
     scores = dict(zip(pairs, map(_score, *matches.returns, matches.outcomes), strict=True))
     versus = [
@@ -62,7 +62,7 @@ def play_versus(
 
 def play_itself(run: TrainedRun, mixture: PlayerFactory, episodes: int, seed: int) -> Score:
     """The first seat's score, where the last mixture has both."""
-    arena, rng = arena_of(run)._replace(fixed=(mixture,)), np.random.default_rng([seed, SEATED])
+    arena, rng = arena_of(run, mixture), np.random.default_rng([seed, SEATED])
     first, second = _seat_scores(play_matches(arena, np.array([(-1, -1)]), episodes, rng), 0)
     counts = np.array([first.wins + second.losses, first.draws + second.draws, first.losses + second.wins])
     return _score((first.mean - second.mean) / 2, np.hypot(first.stderr, second.stderr) / 2, counts)

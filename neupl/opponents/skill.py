@@ -92,7 +92,7 @@ def _play_until(
         due, games = [setting for setting, own in sums.items() if own[0] == played], wanted - played
         levels = [mixture_of(run, _sharpness(run, setting)) for setting in due]
         pairs = np.array([(-2 - number, -1) for number in range(len(due))])
-        arena = arena_of(run)._replace(fixed=(mixture_of(run), *levels))
+        arena = arena_of(run, mixture_of(run), *levels)
         returns = play_matches(arena, pairs, games, rng).returns
         for setting, mean, stderr in zip(due, *returns, strict=True):
             sums[setting] = sums[setting] + (games, games * mean, (games * stderr) ** 2)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from neupl.basics.arrays import FloatArray
-from neupl.basics.errors import UserError
+from neupl.basics.errors import UserError, counted
 from neupl.basics.user_code import as_users_own, import_named
 
 
@@ -52,7 +52,7 @@ def sampled_row(sampler: str, agent: int, payoffs: FloatArray) -> FloatArray:
 
 
 def _fault_of(given: Any, count: int) -> str:
-    wanted = f"it must return a list of {count} weight{'s' * (count > 1)}, one for each earlier agent"
+    wanted = f"it must return a list of {counted(count, 'weight')}, one for each earlier agent"
     try:
         weights = np.asarray(given)
     except (TypeError, ValueError):

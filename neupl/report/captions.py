@@ -35,7 +35,7 @@ def captions(results: Results) -> dict[str, str]:
         any(run.sampler != "self" for run in runs),
         any(run.exact_exploitability for run in runs),
     )
-    references = any(all(run.exact_reference for run in runs if run.group == g.name) for g in results.groups)
+    references = any(all(run.exact_reference for run in results.runs_of(group)) for group in results.groups)
     bounds = any(None in (rung.lead_ci90 or ()) for run in runs if run.ladder for rung in run.ladder.rungs)
     dots = "A dot is one run, and the diamond is their mean." + " Its bar is the 90% t-interval." * replicated
     pairs = "A dot is one pair of runs, and the diamond is their mean."

@@ -24,11 +24,11 @@ def worst_case_figure(results: Results) -> Figure:
     figure, axes = new_figure("Worst-case payoff of each mixture", height=3.9)
     for group, (colour, marker) in zip(results.groups, line_styles(), strict=False):
         count = f"{len(group.runs)} runs" if len(group.runs) > 1 else "1 run"
-        if any(run.sampler != "self" for run in results.runs if run.group == group.name):
+        if any(run.sampler != "self" for run in results.runs_of(group)):
             _curve(axes, group.worst_case_payoff, f"{group.name}, {count}", colour, marker, "-")
         if group.exact_worst_case_payoff:
             _curve(axes, group.exact_worst_case_payoff, f"{group.name}, exact", colour, "", "--")
-        found = [e for run in results.runs if run.group == group.name for e in run.exploiter or () if e.found]
+        found = [e for run in results.runs_of(group) for e in run.exploiter or () if e.found]
         if found:
             points = [e.t for e in found], [-e.mean for e in found]
             axes.plot(*points, marker, color=colour, fillstyle="none", label=f"{group.name}, exploiters")
@@ -43,7 +43,7 @@ def reference_figure(results: Results) -> Figure:
     """How much of each mixture's exploitability is the method's, and how much the learner's."""
     figure, axes = new_figure("Exploitability, beside exact best responses", height=3.9)
     for group, (colour, marker) in zip(results.groups, line_styles(), strict=False):
-        runs = [run for run in results.runs if run.group == group.name]
+        runs = results.runs_of(group)
         for found, label, shape in (
             ([run.exact_exploitability for run in runs], "learned", (marker, "-")),
             ([run.exact_reference for run in runs], "exact responses", ("", ":")),

@@ -32,7 +32,7 @@ def _chart(results: Results) -> dict[str, Any]:
         kind, title, curves = "random-chart", "Return against the random player", {"vs_random": ""}
     lines = []
     for group, (colour, _) in zip(results.groups, line_styles(), strict=False):
-        runs = [run for run in results.runs if run.group == group.name]
+        runs = results.runs_of(group)
         for field, label in curves.items() if kind != "within-chart" or runs[0].sampler != "self" else ():
             if all(values := [getattr(run, field) for run in runs]):
                 curve = mean_curve(np.array(values))

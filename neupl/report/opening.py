@@ -38,7 +38,7 @@ class Opening(NamedTuple):
 
 
 def opening(results: Results) -> Opening:
-    by_group = [[run for run in results.runs if run.group == group.name] for group in results.groups]
+    by_group = [results.runs_of(group) for group in results.groups]
     ways = "; ".join(dict.fromkeys(map(_training, by_group)))
     outcomes = [_outcome(runs, results.game.max_return) for runs in by_group]
     if len(set(outcomes)) > 1:

@@ -235,7 +235,7 @@ def _adapting(results: Results, runs: Sequence[TrainedRun], opponents: Opponents
             short_names(run.config.population.opponents), opponents[run.name], strict=True
         ):
             try:
-                replay = record(run, 1, -1, results.seed, arena_of(run)._replace(fixed=(opponent,)), name)
+                replay = record(run, 1, -1, results.seed, arena_of(run, opponent), name)
             except NoPicture:
                 return
             about = f"{run.name}: the agent earns {replay.first_return:+z.3g} against {name}"

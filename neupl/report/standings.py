@@ -17,7 +17,7 @@ def exploitability_figure(results: Results) -> Figure:
         _dots(
             axes,
             place,
-            [run.exploitability or 0.0 for run in results.runs if run.group == group.name],
+            [run.exploitability or 0.0 for run in results.runs_of(group)],
             colour,
         )
     axes.set_xticks(range(len(results.groups)), [shortened(group.name, 18) for group in results.groups])

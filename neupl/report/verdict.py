@@ -20,7 +20,7 @@ def verdict(results: Results) -> dict[str, str]:
     def each_group(describe: Callable[[list[RunResult]], str]) -> str:
         sentences = []
         for group in results.groups:
-            runs = [run for run in results.runs if run.group == group.name]
+            runs = results.runs_of(group)
             text = describe(runs)
             mean = f" (mean of {len(runs)} runs)" * (len(runs) > 1)
             sentences.append(

@@ -39,7 +39,7 @@ def watch(
     if trained.config.population.adaptive and not (versus or agents):
         fixed = own_opponents(trained, listener.notice)
     name = short_names([fixed[0].name])[0] if fixed else player_name(second)
-    arena = arena_of(trained)._replace(fixed=tuple(each.make_player for each in fixed[:1]))
+    arena = arena_of(trained, *(each.make_player for each in fixed[:1]))
     replay = record(trained, first, -1 if fixed else second, seed, arena, name)
     write_file(file, replay.gif)
     listener.notice(

@@ -33,7 +33,7 @@ def draw_worst_case(axes: Axes, results: Results) -> None:
             axes.fill_between(mixtures, *curve.ci90, color=ink, alpha=0.2, linewidth=0)
         paper = (mixtures[-1] + 0.4, PAPERS_WORST_CASE[group.name])
         axes.plot(*paper, "*", color=ink, markersize=11, label=f"{group.name}, the paper's last value")
-        found = [-run.exploiter[-1].mean for run in results.runs if run.group == group.name and run.exploiter]
+        found = [-run.exploiter[-1].mean for run in results.runs_of(group) if run.exploiter]
         places = [mixtures[-1] + 1 + shift] * len(found)
         axes.plot(
             places, found, "o", color=ink, fillstyle="none", label=f"{group.name}, against an exploiter"
@@ -61,7 +61,7 @@ def print_table(results: Results) -> None:
             f"against random {run.mixture_vs_random[0]:.1f}, exploiter {(run.exploiter or [])[-1].mean:.1f}"
         )
     for group in results.groups:
-        runs = [run for run in results.runs if run.group == group.name]
+        runs = results.runs_of(group)
         for title, values in (
             ("final worst case", [-run.within_population_exploitability[-1] for run in runs]),
             ("against an exploiter", [-run.exploiter[-1].mean for run in runs if run.exploiter]),

@@ -11,6 +11,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
+from neupl.basics.errors import counted
 from neupl.evaluation.groups import mean_curve
 from neupl.evaluation.results import Curve, Exploiter, Results
 from neupl.report.style import COLOURS, GREY, line_styles, logarithmic, new_figure
@@ -23,12 +24,13 @@ LEAST_SHOWN = 1e-4  # on a logarithmic axis, as a share of a clear win
 def worst_case_figure(results: Results) -> Figure:
     figure, axes = new_figure("Worst-case payoff of each mixture", height=3.9)
     for group, (colour, marker) in zip(results.groups, line_styles(), strict=False):
-        count = f"{len(group.runs)} runs" if len(group.runs) > 1 else "1 run"
-        if any(run.sampler != "self" for run in results.runs_of(group)):
-            _curve(axes, group.worst_case_payoff, f"{group.name}, {count}", colour, marker, "-")
+        runs = results.runs_of(group)
+        if any(run.sampler != "self" for run in runs):
+            label = f"{group.name}, {counted(len(runs), 'run')}"
+            _curve(axes, group.worst_case_payoff, label, colour, marker, "-")
         if group.exact_worst_case_payoff:
             _curve(axes, group.exact_worst_case_payoff, f"{group.name}, exact", colour, "", "--")
-        found = [e for run in results.runs_of(group) for e in run.exploiter or () if e.found]
+        found = [e for run in runs for e in run.exploiter or () if e.found]
         if found:
             points = [e.t for e in found], [-e.mean for e in found]
             axes.plot(*points, marker, color=colour, fillstyle="none", label=f"{group.name}, exploiters")
